@@ -1,0 +1,3 @@
+from arcane_cli.cli import run
+
+run()

@@ -1,0 +1,118 @@
+"""The jobs of the command line, as functions. Each imports only what it needs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from arcane_cli.options import PathLike, ReadOptions, RunOptions, Settings, path_list
+
+if TYPE_CHECKING:
+    from arcane_cli.exactness.verdict import Verdict
+    from arcane_cli.pipeline.rewrite import Result
+    from arcane_cli.pipeline.summary import Statistics
+
+_DEFAULT_READING = ReadOptions()
+
+
+def stats(
+    files: PathLike | Sequence[PathLike],
+    *,
+    preview: bool | None = None,
+    reading: ReadOptions = _DEFAULT_READING,
+) -> Statistics:
+    """Measure the sign problem of one or more files.
+
+    What reweighting would leave is worked out from the first 10,000 events; from all of them
+    with `preview=True`, and not at all with `preview=False`.
+    """
+    from arcane_cli.pipeline.summary import summarise
+
+    return summarise(path_list(files), reading, preview)
+
+
+def reweight(
+    source: PathLike,
+    target: PathLike,
+    *,
+    strategy: str | None = None,
+    model: PathLike | None = None,
+    unweight: bool = True,
+    w_ref: float | None = None,
+    efficiency: float | None = None,
+    plan: PathLike | None = None,
+    variations: str | None = None,
+    keep_history: bool = False,
+    force: bool = False,
+    friend: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+    reading: ReadOptions = _DEFAULT_READING,
+) -> Result:
+    """Add W_Δ to each event that has a history record, then unweight.
+
+    The arguments are the options of `arcane reweight`; `strategy` defaults to channel-average.
+    """
+    settings = Settings(
+        step="reweight",
+        strategy=strategy,
+        model=None if model is None else os.fspath(model),
+        unweight=unweight,
+        w_ref=w_ref,
+        efficiency=efficiency,
+        variations=variations,
+    )
+    run = RunOptions(seed=seed, jobs=jobs, keep_history=keep_history, force=force, friend=friend)
+    return _rewrite(source, target, reading, settings, run, plan)
+
+
+def unweight(
+    source: PathLike,
+    target: PathLike,
+    *,
+    w_ref: float | None = None,
+    efficiency: float | None = None,
+    plan: PathLike | None = None,
+    variations: str | None = None,
+    friend: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+    reading: ReadOptions = _DEFAULT_READING,
+) -> Result:
+    """Apply rejection alone, to any file. The arguments are the options of `arcane unweight`."""
+    settings = Settings(step="unweight", w_ref=w_ref, efficiency=efficiency, variations=variations)
+    run = RunOptions(seed=seed, jobs=jobs, friend=friend)
+    return _rewrite(source, target, reading, settings, run, plan)
+
+
+def check(
+    files: PathLike | Sequence[PathLike], *, reading: ReadOptions = _DEFAULT_READING
+) -> list[Verdict]:
+    """Run the exactness tests: a verdict for each file, then one for files that are alike."""
+    from arcane_cli.pipeline.checking import check_files
+
+    return check_files(path_list(files), reading)
+
+
+def _rewrite(
+    source: PathLike,
+    target: PathLike,
+    reading: ReadOptions,
+    settings: Settings,
+    run: RunOptions,
+    plan_file: PathLike | None,
+) -> Result:
+    from arcane_cli.pipeline.rewrite import rewrite
+
+    source, target = os.fspath(source), os.fspath(target)
+    if plan_file is None:
+        return rewrite(source, target, reading, settings, run)
+    from arcane_cli.formats.outputs import check_target
+    from arcane_cli.pipeline.plan_file import read_plan
+
+    check_target(target, [os.fspath(plan_file)])
+    plan = read_plan(os.fspath(plan_file))
+    return rewrite(
+        source, target, plan.reading_for(reading), plan.settings_for(settings), run, plan
+    )

@@ -1,0 +1,56 @@
+"""The `arcane` command. Commands only parse, call and print; heavy imports stay inside them."""
+
+from __future__ import annotations
+
+import importlib
+
+import click
+
+from arcane_cli.cli.common import example
+from arcane_cli.cli.process import run_as_process
+from arcane_cli.version import __version__
+
+COMMANDS = (
+    "stats",
+    "reweight",
+    "unweight",
+    "check",
+    "generate",
+    "train",
+    "plan",
+    "batch",
+    "report",
+)
+
+
+class _Commands(click.Group):
+    """Each command is the function of its name, in the module of its name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"{__name__}.{cmd_name}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=example("arcane stats sample_data/ee_mcatnlo.lhe.gz"),
+)
+@click.version_option(__version__, prog_name="arcane")
+@click.option("-q", "--quiet", is_flag=True, help="As for each command.")
+def main(quiet: bool) -> None:
+    """Remove negative Monte Carlo weights exactly, with ARCANE reweighting (arXiv:2502.08052).
+
+    Exit codes: 0 done, 2 usage, 3 the records fail the exactness tests, 65 bad input,
+    66 no such input, 74 read or write failure.
+    """
+
+
+def run() -> None:
+    run_as_process(lambda: main(prog_name="arcane"))

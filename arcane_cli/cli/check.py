@@ -1,0 +1,63 @@
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from arcane_cli import api
+from arcane_cli.cli import common
+from arcane_cli.cli.tables import number, percent, table, with_error
+from arcane_cli.errors import ExactnessError
+
+if TYPE_CHECKING:
+    from arcane_cli.exactness.verdict import TermSummary, Verdict
+
+
+@click.command(epilog=common.example("arcane check sample_data/ee_mcatnlo.lhe.gz"))
+@common.reporting
+@common.reading_options
+@common.files_argument
+@common.json_option
+def check(as_json: bool, **arguments: Any) -> None:
+    """Test whether the history records can be trusted.
+
+    Looks for wrong densities and for latents that are not uniform, which would bias a reweighting.
+    Exits with 3 if a test fails.
+    """
+    verdicts = api.check(**arguments)
+    passed = all(verdict.passed for verdict in verdicts)
+    if as_json:
+        common.emit_json({"passed": passed, "files": [verdict.as_dict() for verdict in verdicts]})
+    else:
+        common.emit("\n\n".join(map(_describe, verdicts)))
+    if not passed:
+        sys.exit(ExactnessError.exit_code)
+
+
+def _describe(verdict: Verdict) -> str:
+    word = common.styled("passed", "green") if verdict.passed else common.styled("FAILED", "red")
+    heading = (
+        f"{verdict.name}: {word}. Of {verdict.tests:,} tests the worst is at "
+        f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
+    )
+    return "\n".join([heading, *verdict.describe_findings(), *map(_describe_term, verdict.terms)])
+
+
+def _describe_term(term: TermSummary) -> str:
+    rows = [["pathway", "events", "seen / expected", "would fail at"]]
+    rows += [
+        [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
+        for p in term.pathways
+    ]
+    lines = ["", f"Term {term.name}, {term.records:,} records", table(rows)]
+    if term.detectable_bias:
+        shift = with_error(term.bias, term.bias_error, " %", 100)
+        lines.append(
+            f"Closure: W_Δ moves the cross section by {shift}. "
+            f"This sample could have revealed a bias of {percent(term.detectable_bias, 2)}."
+        )
+    if term.detectable_latent_cut:
+        cut = percent(term.detectable_latent_cut, 2)
+        lines.append(f"It could have revealed a cut that removes {cut} from the end of a latent.")
+    return "\n".join([*lines, *(f"Note: {note}" for note in term.notes)])

@@ -1,0 +1,204 @@
+"""What the commands share: options, messages on standard error, and exit codes."""
+
+from __future__ import annotations
+
+import functools
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from arcane_cli import progress
+from arcane_cli.cli.process import Stopped
+from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, accessing
+from arcane_cli.options import NORMS, VARIATION_MODES, ReadOptions
+
+Function = Callable[..., None]
+Decorator = Callable[[Function], Function]
+# Existence is checked later, since a missing input has an exit code of its own.
+PATH = click.Path(allow_dash=True, readable=False)
+
+
+def example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def is_quiet() -> bool:
+    context = click.get_current_context()
+    return bool(context.params.get("quiet") or context.find_root().params.get("quiet"))
+
+
+def styled(text: str, colour: str) -> str:
+    """Click drops colour where there is no terminal."""
+    return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=True)
+
+
+def say(text: str) -> None:
+    """A summary, for people: on standard error, unless --quiet."""
+    if not is_quiet():
+        click.echo(text, err=True)
+
+
+def emit(text: str) -> None:
+    """The command's result, on standard output."""
+    with accessing("write standard output"):
+        click.echo(text)
+
+
+def emit_json(value: object) -> None:
+    import json
+
+    # JSON has no nan or infinity; what is undefined is null.
+    finite = json.loads(json.dumps(value), parse_constant=lambda _: None)
+    emit(json.dumps(finite, indent=2))
+
+
+def _show(label: str, colour: str, message: object) -> None:
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(message))
+    clear = "\r\033[K" if progress.enabled else ""
+    click.echo(f"{clear}{styled(label + ':', colour)} {text}", err=True)
+
+
+def show_error(message: object) -> None:
+    _show("Error", "red", message)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    _show("Warning", "yellow", message)
+
+
+def reporting(function: Function) -> Function:
+    """Adds --quiet, prints warnings, and turns errors into a message and an exit code."""
+
+    @click.option(
+        "-q", "--quiet", is_flag=True, help="No summary and no progress bar; warnings still show."
+    )
+    @functools.wraps(function)
+    def command(quiet: bool, **arguments: Any) -> None:
+        progress.enabled = sys.stderr.isatty() and not is_quiet()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", ArcaneWarning)
+                warnings.showwarning = _show_warning
+                function(**arguments)
+        except BrokenPipeError:
+            raise Stopped(signal.SIGPIPE) from None
+        except (ArcaneError, OSError, MemoryError) as error:
+            show_error("out of memory." if isinstance(error, MemoryError) else error)
+            _discard_unwritten_output()
+            sys.exit(getattr(error, "exit_code", FileAccessError.exit_code))
+
+    return command
+
+
+def _discard_unwritten_output() -> None:
+    """Else Python would try again on its way out, and change the exit code."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def options(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(lambda f, d: d(f), reversed(decorators), function)
+
+
+def reading_options(function: Function) -> Function:
+    """Adds the reading options, and passes them on as `reading`."""
+
+    @functools.wraps(function)
+    def command(**arguments: Any) -> None:
+        names = [name for name in ReadOptions.__dataclass_fields__ if name in arguments]
+        reading = ReadOptions(**{name: arguments.pop(name) for name in names})
+        function(reading=reading, **arguments)
+
+    return options(
+        click.option(
+            "--norm",
+            type=click.Choice(NORMS),
+            help="Whether the mean weight or the sum is the cross section. [default: detect]",
+        ),
+        click.option(
+            "--allow-truncated", is_flag=True, help="Keep the complete events of a file cut short."
+        ),
+        click.option("--tree", metavar="NAME", help="ROOT: the tree or RNTuple. [default: detect]"),
+        click.option("--weight", metavar="BRANCH", help="ROOT: the weight. [default: detect]"),
+    )(command)
+
+
+seed_option = click.option(
+    "--seed", type=int, default=0, show_default=True, metavar="N", help="Results repeat for a seed."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+files_argument = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
+force_option = click.option(
+    "--force", is_flag=True, help="Reweight even if the records fail the exactness tests."
+)
+keep_history_option = click.option(
+    "--keep-history", is_flag=True, help="Keep the history records in the output."
+)
+friend_option = click.option(
+    "--friend", is_flag=True, help="ROOT: write only an entry-aligned tree of the new weights."
+)
+function_options = options(
+    click.option(
+        "--strategy",
+        metavar="NAME",
+        help="channel-average, hard-remainder, an installed plug-in, or FILE.py:FUNCTION. "
+        "[default: channel-average]",
+    ),
+    click.option("--model", type=PATH, metavar="M.onnx", help="Use a model from `arcane train`."),
+)
+no_unweight_option = click.option(
+    "--no-unweight", is_flag=True, help="Keep every event whose new weight is not 0."
+)
+weight_options = options(
+    click.option(
+        "--w-ref",
+        type=float,
+        metavar="X",
+        help="Accept with probability |W| / X; heavier events stay overweight. "
+        "[default: the largest |W|]",
+    ),
+    click.option(
+        "--efficiency", type=float, metavar="E", help="Choose W_ref to keep this share of events."
+    ),
+    click.option(
+        "--variations",
+        type=click.Choice(VARIATION_MODES),
+        help="The file's variations are absolute weights, or ratios to the event weight; or drop "
+        "them. [default: absolute, but for known ratio branches]",
+    ),
+    click.option(
+        "--variation-branch",
+        "variation_branches",
+        multiple=True,
+        metavar="BRANCH",
+        help="ROOT: a branch of variation weights. May be repeated.",
+    ),
+    click.option(
+        "--ratio-branch",
+        "ratio_branches",
+        multiple=True,
+        metavar="BRANCH",
+        help="ROOT: a branch of variations stored as ratios. May be repeated.",
+    ),
+)
+plan_option = click.option(
+    "--plan", type=PATH, metavar="PLAN.json", help="Follow a plan from `arcane plan`, in one pass."
+)
+rewrite_options = options(
+    click.argument("source", type=PATH, metavar="IN"),
+    click.argument("target", type=PATH, metavar="OUT"),
+    weight_options,
+    plan_option,
+    friend_option,
+    seed_option,
+    click.option(
+        "--jobs", type=int, default=1, show_default=True, metavar="N", help="Cores to use."
+    ),
+)

@@ -1,0 +1,24 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from arcane_cli import api
+from arcane_cli.cli import common
+from arcane_cli.cli.tables import describe_result
+
+
+@click.command(
+    epilog=common.example("arcane unweight sample_data/ee_mcatnlo.lhe.gz out.lhe --efficiency 0.8")
+)
+@common.reporting
+@common.reading_options
+@common.rewrite_options
+def unweight(**arguments: Any) -> None:
+    """Even out the sizes of the weights by rejection.
+
+    Works on any LHE or ROOT file. Signs stay as they are, and so do history records. IN and OUT
+    may be - for a pipe; OUT's name sets its format and compression.
+    """
+    common.say(describe_result(api.unweight(**arguments)))

@@ -1,0 +1,1 @@
+"""The statistical tests behind `check`; docs/check.md derives them."""

@@ -1,0 +1,136 @@
+"""The small interface behind which every file format sits."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any
+
+from arcane_cli.arrays import FloatArray
+from arcane_cli.declaration import Declaration
+from arcane_cli.events import Batch, Outcome, Particles, Variations
+from arcane_cli.history import Records
+from arcane_cli.normalisation import Evidence
+from arcane_cli.options import ReadOptions
+from arcane_cli.statistics import Sums
+
+# A format's own handle on part of a file. It is cheap to make, and it pickles.
+Chunk = Any
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    name: str
+    format: str
+    declaration: Declaration = field(default_factory=Declaration)
+    evidence: Evidence = field(default_factory=Evidence)
+    weight_ids: tuple[str, ...] = ()
+    beams: tuple[float, ...] = ()
+    reweighted: bool = False
+
+
+class Block(ABC):
+    """A chunk, loaded. Only `batch` is parsed up front; faults are `RowFault` or `BlockFault`."""
+
+    batch: Batch
+
+    @abstractmethod
+    def records(self) -> list[Records]:
+        """The records of each declared term, in the declared order."""
+
+    @abstractmethod
+    def variations(self, mode: str | None) -> list[Variations]:
+        """The variation weights. `mode` is --variations, and None where it was not given."""
+
+    @abstractmethod
+    def particles(self) -> Particles:
+        """The particles; raises UsageError if the file has none that we know."""
+
+    @abstractmethod
+    def column(self, name: str) -> FloatArray | None:
+        """One number per row: `scale`, or a ROOT branch. None if there is no such column."""
+
+    @abstractmethod
+    def place(self, row: int, term: str | None = None) -> str:
+        """Where a row, or its record of a term, is in the file: "line 12" or "entry 3"."""
+
+
+@dataclass(frozen=True)
+class CrossSection:
+    """What a header says of one process, in pb."""
+
+    value: float
+    error: float
+    max_weight: float
+
+
+@dataclass(frozen=True)
+class OutputSpec:
+    """All that a writer needs before the first event. Only a plan leaves `after` unknown."""
+
+    declaration: str
+    reweighted: bool
+    keep_history: bool
+    variations: str | None
+    friend: bool
+    norm: str | None  # None: unknown, and the weights have not changed
+    converted: bool  # the weights are now an average in pb, and the header must say so
+    signed: bool
+    processes: Mapping[int, CrossSection] | None  # None: the header stays as it is
+    after: Sums | None
+    rows_per_event: tuple[float, float] | None  # before and after
+
+
+class Sink(ABC):
+    """Writes one output. `render` may run in a worker; `write` gets its results in order."""
+
+    @abstractmethod
+    def render(self, block: Block, outcome: Outcome) -> Any:
+        """Encode the kept rows, changing no state."""
+
+    @abstractmethod
+    def write(self, payload: Any) -> None: ...
+
+    @abstractmethod
+    def finish(self, late_step: Mapping[str, object] | None) -> None:
+        """End the file. After a single pass, `late_step` has the sums that the header lacks."""
+
+
+class Source(ABC):
+    """One sample of events."""
+
+    info: FileInfo
+    options: ReadOptions
+    truncated = False
+
+    @abstractmethod
+    def chunks(self, for_workers: bool = False) -> Iterator[Chunk]:
+        """Cut the events into chunks, from the start; no event group is split."""
+
+    @abstractmethod
+    def load(self, chunk: Chunk) -> Block: ...
+
+    @abstractmethod
+    def fingerprint(self) -> bytes:
+        """A digest of the start of the content, the same however the file is compressed."""
+
+    @abstractmethod
+    def fraction_read(self) -> float | None:
+        """How far `chunks` has got, if the size is known."""
+
+    @abstractmethod
+    def check_output(self, target: str, friend: bool) -> str:
+        """The format that `target` would get. Refuses early what cannot be written."""
+
+    @abstractmethod
+    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
+        """The output appears under its name only if the context ends without an error."""
+
+    def next_part(self) -> Source | None:
+        """After `chunks` has ended: the next sample, if files were concatenated."""
+        return None
+
+    def check_unchanged(self) -> None:  # noqa: B027
+        """Refuse if the file was modified since it was opened."""

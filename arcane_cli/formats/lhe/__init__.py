@@ -1,0 +1,1 @@
+"""Les Houches event files, scanned as bytes: many real ones are not XML."""

@@ -1,0 +1,209 @@
+"""A chunk of LHE events as columns. Each part is parsed only when it is asked for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
+from arcane_cli.declaration import Term
+from arcane_cli.errors import RowFault, quote
+from arcane_cli.events import Batch, Particles, Variations, require_weights
+from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
+from arcane_cli.formats.lhe.markup import contains
+from arcane_cli.formats.lhe.named_weights import NamedWeights
+from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.lhe.text import BLANK, SPACE, Tags, Tokens
+from arcane_cli.history import MEND_RECORD, Records
+
+EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
+PARTICLE_FIELDS = 13
+TRIALS = re.compile(rb"""(\s(?:trials|ntries)\s*=\s*["']?\s*)([^\s"'>]*)""")
+_RECORD = b"#arcane"
+
+
+class LheBlock(Block):
+    def __init__(self, data: bytes, first_line: int, info: FileInfo) -> None:
+        self.info = info
+        self.layout = layout = Layout(data, first_line)
+        self.text = text = layout.text
+        self.head_start = self._first_lines()
+        self._body_end = text.next_angle(self.head_start)
+        self._head_end = np.minimum(text.line_end(self.head_start), self._body_end)
+        self.heads = Tokens(text, self.head_start, self._head_end)
+        counts = self.heads.counts
+        # A particle line in this place would have 13, and give a wrong weight.
+        if (i := first_true((counts < 6) | (counts >= PARTICLE_FIELDS))) is not None:
+            cause = f"the event's first line has {counts[i]} numbers, not 6."
+            layout.refuse(
+                int(layout.opening.end[i] if not counts[i] else self.head_start[i]), cause
+            )
+        self.particle_counts = self._integers(0)
+        self._check_particle_lines()
+        weight = self.event_field(2)
+        try:
+            require_weights(weight, "the weight")
+        except RowFault as fault:
+            layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
+        self.batch = Batch(weight, self._integers(1), layout.starts, self._trials())
+
+    def _first_lines(self) -> IntArray:
+        start = self.text.skip(self.layout.opening.end, SPACE)
+        while len(comments := np.flatnonzero(self.text.at(start) == ord("#"))):
+            start[comments] = self.text.skip(self.text.line_end(start[comments]), SPACE)
+        return start
+
+    def numbers(
+        self, words: Sequence[bytes], what: str, position: Callable[[int], int]
+    ) -> FloatArray:
+        try:
+            return parse_numbers(words)
+        except BadNumber as error:
+            overflow = (
+                " (Fortran writes * for one that does not fit)" if b"*" in error.token else ""
+            )
+            cause = f"{what} is {quote(error.token)}, which is not a number{overflow}."
+            self.layout.refuse(int(position(error.index)), cause)
+
+    def event_field(self, index: int) -> FloatArray:
+        what = "the weight" if index == 2 else EVENT_FIELDS[index]
+        return self.numbers(self.heads.column(index), what, self.head_start.__getitem__)
+
+    def _integers(self, index: int) -> IntArray:
+        values = self.event_field(index)
+        if (i := first_true(~(np.abs(values) < 2**31) | (values != np.floor(values)))) is not None:
+            cause = f"{EVENT_FIELDS[index]} is {values[i]:g}, not a whole number."
+            self.layout.refuse(int(self.head_start[i]), cause)
+        return values.astype(np.int64)
+
+    def _check_particle_lines(self) -> None:
+        text, start = self.text, self._head_end
+        last = text.skip(self.layout.closing.start - 1, SPACE, -1)
+        lines = text.newlines.searchsorted(last) - text.newlines.searchsorted(start)
+        wanted = self.particle_counts
+        if (i := first_true((lines < wanted) | (wanted < 0))) is not None:
+            cause = f"NUP is {wanted[i]}, but only {max(lines[i], 0)} lines follow."
+            self.layout.refuse(int(self.head_start[i]), cause)
+
+    def trial_tags(self) -> list[tuple[Tags, list[re.Match[bytes] | None]]]:
+        """The `trials` or `ntries` attribute of each event tag, then of each group tag."""
+        data, layout = self.text.data, self.layout
+        plain = (layout.opening.end - layout.opening.start <= len("<event>")).all()
+        if (plain and layout.starts is None) or not contains(data, b"tri"):
+            return []
+        return [
+            (tags, [TRIALS.search(data, a, b) for a, b in zip(*_bounds(tags), strict=True)])
+            for tags in (layout.opening, layout.groups)
+        ]
+
+    def _trials(self) -> FloatArray | None:
+        trials = None
+        for tags, found in self.trial_tags():
+            if trials is None:
+                trials = np.full(len(self.layout.event_start), np.nan)
+            words = [match[2] for match in found if match]
+            where = tags.start[np.array([match is not None for match in found], bool)]
+            values = self.numbers(words, "the trial count", where.__getitem__)
+            if (i := first_true(~((values >= 0) & (values < 1e18)))) is not None:
+                self.layout.refuse(int(where[i]), f"the trial count is {values[i]:g}.")
+            trials[self.layout.event_start.searchsorted(where, "right") - 1] = values
+        return trials
+
+    @cached_property
+    def record_lines(self) -> tuple[IntArray, IntArray]:
+        """Where each `#arcane` line starts and ends."""
+        hashes = self.text.hash_lines
+        starts = hashes[self.text.reads(hashes, _RECORD)]
+        return starts, np.minimum(self.text.line_end(starts), self.text.next_angle(starts))
+
+    @cached_property
+    def record_tokens(self) -> dict[str, tuple[IntArray, Tokens]]:
+        """For each term, where its lines start, and their numbers."""
+        starts, ends = self.record_lines
+        names = self.text.skip(starts + len(_RECORD), BLANK)
+        known = np.zeros(len(starts), bool)
+        found = {}
+        for term in self.info.declaration.terms:
+            index = self.text.reads(names, term.name.encode())
+            known[index] = True
+            after_name = names[index] + len(term.name)
+            found[term.name] = starts[index], Tokens(self.text, after_name, ends[index])
+        if (i := first_true(~known)) is not None:
+            name = b"".join(self.text.data[names[i] : ends[i]].split()[:1])
+            cause = f"this record is of the term {quote(name)}, which the header does not declare."
+            self.layout.refuse(int(starts[i]), cause, MEND_RECORD)
+        return found
+
+    def records(self) -> list[Records]:
+        found = self.record_tokens
+        return [self._records_of(term, *found[term.name]) for term in self.info.declaration.terms]
+
+    def _records_of(self, term: Term, starts: IntArray, tokens: Tokens) -> Records:
+        rows, length = self.layout.rows_of(starts)[0], term.record_length
+        if (i := first_true(tokens.counts != length)) is not None:
+            cause = (
+                f"the record of term {term.name} has {tokens.counts[i]} numbers, "
+                f"but its declaration calls for {length}."
+            )
+            self.layout.refuse(int(starts[i]), cause, MEND_RECORD)
+        if (i := first_true(np.diff(rows) == 0)) is not None:
+            cause = f"the event has a second record of term {term.name}."
+            self.layout.refuse(int(starts[i + 1]), cause, MEND_RECORD)
+        what = f"a field of the record of term {term.name}"
+        table = self.numbers(tokens.words, what, lambda index: starts[index // length])
+        return Records.from_table(term, rows, table.reshape(-1, length))
+
+    @cached_property
+    def named_weights(self) -> NamedWeights:
+        return NamedWeights(self.layout, self.info.weight_ids)
+
+    def variations(self, mode: str | None) -> list[Variations]:
+        named = self.named_weights
+        which = named.is_variation
+        return [Variations(named.rows[which], named.values[which], mode == "ratio")]
+
+    def particle_table(self) -> FloatArray:
+        """The 13 numbers of every particle line."""
+        counts, text = self.particle_counts, self.text
+        starts = text.skip(text.newlines[:-1] + 1, BLANK)
+        starts = starts[~np.isin(text.at(starts), list(b"\n#<"))]
+        rows = owners(counts)
+        index = starts.searchsorted(self._head_end)[rows] + places(counts)
+        starts = starts.take(index, mode="clip") if len(index) else index
+        ends = np.maximum(starts, np.minimum(text.line_end(starts), self._body_end[rows]))
+        tokens = Tokens(text, starts, ends)
+        bad = (tokens.counts < PARTICLE_FIELDS) | (starts < self._head_end[rows])
+        bad[1:] |= starts[1:] <= starts[:-1]
+        if (i := first_true(bad)) is not None:
+            cause = f"particle {places(counts)[i] + 1} has no line of 13 numbers."
+            self.layout.refuse(int(self.head_start[rows[i]]), cause, MEND_FILE)
+        columns = [
+            self.numbers(tokens.column(field), "a particle's field", starts.__getitem__)
+            for field in range(PARTICLE_FIELDS)
+        ]
+        return np.column_stack(columns)
+
+    def particles(self) -> Particles:
+        table = self.particle_table()
+        rows = owners(self.particle_counts)
+        # GiBUU gives its outgoing particles the status 0.
+        final = np.isin(table[:, 1], (0, 1))
+        return Particles(rows, np.nan_to_num(table[:, 0]).astype(np.int64), final, table[:, 6:10])
+
+    def column(self, name: str) -> FloatArray | None:
+        return self.event_field(3) if name == "scale" else None
+
+    def place(self, row: int, term: str | None = None) -> str:
+        position = self.head_start[row]
+        if term is not None:
+            starts = self.record_tokens[term][0]
+            position = starts[starts.searchsorted(position)]
+        return self.layout.line(int(position))
+
+
+def _bounds(tags: Tags) -> tuple[list[int], list[int]]:
+    return tags.start.tolist(), tags.end.tolist()

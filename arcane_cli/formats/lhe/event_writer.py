@@ -1,0 +1,136 @@
+"""Rewrites the weights in a chunk of events."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arcane_cli.arrays import BoolArray, FloatArray, IntArray
+from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.events import Outcome, Variations
+from arcane_cli.formats.base import OutputSpec
+from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.edits import Edits
+from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, find_elements
+from arcane_cli.formats.lhe.numbers import WEIGHT_FORMAT, format_each, parse_numbers
+from arcane_cli.formats.lhe.text import CLOSE, SPACE, Tokens
+
+_WGT_LINES = b"".join(
+    b"<wgt id='%s'> %s </wgt>\n" % (name.encode(), WEIGHT_FORMAT) for name in (W_MC_ID, W_DELTA_ID)
+)
+
+
+class EventWriter:
+    def __init__(self, block: LheBlock, outcome: Outcome, spec: OutputSpec, newline: bytes) -> None:
+        self._block, self._outcome, self._spec, self._newline = block, outcome, spec, newline
+        self._keep = outcome.keep
+        self._edits = Edits(block.layout.original)
+
+    def render(self) -> bytes:
+        block, outcome = self._block, self._outcome
+        self._remove_rejected()
+        changed = np.flatnonzero(self._keep & (outcome.weight != outcome.w_mc))
+        self._set_numbers(block.heads, block.heads.first[changed] + 2, outcome.weight[changed])
+        self._update_records()
+        self._update_named_weights()
+        if self._spec.converted:
+            self._reset_trials()
+        return self._edits.apply()
+
+    def _set_numbers(self, tokens: Tokens, index: IntArray, values: FloatArray) -> None:
+        if len(index):
+            starts, ends = tokens.spans
+            self._edits.replace(starts[index], ends[index], format_each(WEIGHT_FORMAT, values))
+
+    def _remove_rejected(self) -> None:
+        layout = self._block.layout
+        gone = ~self._block.batch.first_rows(self._keep)
+        starts = layout.event_start[gone]
+        before = layout.original.skip(starts - 1, SPACE, -1)
+        after_tag = (before < 0) | (layout.original.at(before) == CLOSE)
+        self._edits.remove(np.where(after_tag, before + 1, starts), layout.event_end[gone])
+
+    def _update_records(self) -> None:
+        block, scale = self._block, self._outcome.scale
+        if not self._spec.keep_history:
+            starts, ends = block.record_lines
+            kept = self._keep[block.layout.rows_of(starts)[0]]
+            self._edits.remove_with_line(starts[kept], ends[kept])
+            return
+        for starts, tokens in block.record_tokens.values():
+            rows = block.layout.rows_of(starts)[0]
+            factor = parse_numbers(tokens.column(1))
+            moved = np.flatnonzero(self._keep[rows] & (scale[rows] != 1) & ~np.isnan(factor))
+            self._set_numbers(tokens, tokens.first[moved] + 1, (factor * scale[rows])[moved])
+
+    def _update_named_weights(self) -> None:
+        named, outcome = self._block.named_weights, self._outcome
+        is_ratio = self._spec.variations == "ratio"
+        new = outcome.varied(Variations(named.rows, named.values, is_ratio))
+        new = np.where(named.kind == OWN, named.values * outcome.scale[named.rows], new)
+        dropped = named.is_variation & (self._spec.variations == "drop")
+        live = self._keep[named.rows]
+        changed = np.flatnonzero(live & ~dropped & (named.kind != COPIED) & (new != named.values))
+        self._set_numbers(named.tokens, changed, new[changed])
+        if self._spec.reweighted or dropped.any():
+            self._reshape_blocks(dropped & live)
+
+    def _reshape_blocks(self, dropped: BoolArray) -> None:
+        """Remove the dropped variations, add W_mc and W_Δ, and leave no emptied block."""
+        named, edits = self._block.named_weights, self._edits
+        elements, counts = named.elements, named.tokens.counts
+        left = counts - np.bincount(named.element[dropped], minlength=len(counts))
+        emptied = (left == 0) & (counts > 0)
+        blocks = find_elements(self._block.layout, b"rwgt")
+        in_block = (named.style == WGT) & (len(blocks.row) > 0)
+        parent = blocks.start.searchsorted(elements.start) - 1
+        in_block[in_block] = (parent >= 0)[in_block] & (
+            elements.start[in_block] < blocks.closing[parent[in_block]]
+        )
+        held = np.bincount(parent[in_block], minlength=len(blocks.row))
+        if self._spec.reweighted:
+            # A positional block can take ours only if all declared weights come before them.
+            complete = (named.style == WEIGHTS) & (counts == len(self._block.info.weight_ids))
+            complete &= self._keep[elements.row] & (counts > 0)
+            emptied &= ~complete
+            # Old aMC@NLO files have <rwgt> blocks that hold other data.
+            blank = self._block.text.skip(blocks.content, SPACE) >= blocks.closing
+            usable = np.flatnonzero(((held > 0) | blank) & self._keep[blocks.row])
+            usable = usable[np.diff(blocks.row[usable], append=-1) != 0]
+            self._add_ours(
+                elements.row[complete],
+                elements.closing[complete],
+                b"%s\n%s\n" % ((WEIGHT_FORMAT,) * 2),
+            )
+            self._add_ours(blocks.row[usable], blocks.closing[usable], _WGT_LINES)
+            lacking = self._keep.copy()
+            lacking[elements.row[complete]] = lacking[blocks.row[usable]] = False
+            rows = np.flatnonzero(lacking)
+            closing = self._block.layout.closing.start
+            self._add_ours(rows, closing[rows], b"<rwgt>\n" + _WGT_LINES + b"</rwgt>\n")
+        if not dropped.any():
+            return
+        singly = dropped & ~emptied[named.element]
+        edits.remove_with_line(*(edge[singly] for edge in named.tokens.spans))
+        if not self._spec.reweighted:
+            void = (held > 0) & (
+                held == np.bincount(parent[in_block & emptied], minlength=len(held))
+            )
+            edits.remove_with_line(blocks.start[void], blocks.end[void])
+            emptied[in_block] &= ~void[parent[in_block]]
+        edits.remove_with_line(elements.start[emptied], elements.end[emptied])
+
+    def _add_ours(self, rows: IntArray, before: IntArray, template: bytes) -> None:
+        scale, outcome = self._outcome.scale[rows], self._outcome
+        template = template.replace(b"\n", self._newline)
+        lines = format_each(template, scale * outcome.w_mc[rows], scale * outcome.delta[rows])
+        self._edits.insert_lines(before, lines, self._newline)
+
+    def _reset_trials(self) -> None:
+        """The weights are now a plain average, so every event counts once."""
+        kept = self._block.batch.first_rows(self._keep)
+        for _, found in self._block.trial_tags():
+            spans = np.array([m.span(2) for m in found if m and m[2] != b"1"], np.int64).reshape(
+                -1, 2
+            )
+            spans = spans[kept[self._block.layout.event_start.searchsorted(spans[:, 0]) - 1]]
+            self._edits.replace(spans[:, 0], spans[:, 1], [b"1"] * len(spans))

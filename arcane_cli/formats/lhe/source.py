@@ -1,0 +1,145 @@
+"""An LHE file as a source of chunks, and as the pattern for an output."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+
+from arcane_cli.declaration import applied_element
+from arcane_cli.errors import BlockFault, TruncationFault, UsageError, quote, warn
+from arcane_cli.events import Outcome
+from arcane_cli.formats.base import Block, OutputSpec, Sink, Source
+from arcane_cli.formats.inputs import RawInput
+from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.decoding import DecodedStream
+from arcane_cli.formats.lhe.header import Header
+from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
+from arcane_cli.options import ReadOptions
+
+BLOCK_SIZE = 1 << 21
+_FINGERPRINT_WORDS = 4096
+
+
+class LheSource(Source):
+    @classmethod
+    def open(cls, raw: RawInput, options: ReadOptions) -> LheSource:
+        if options.tree or options.weight or options.variation_branches or options.ratio_branches:
+            warn(f"{raw.name} is an LHE file, so options for trees and branches do nothing.")
+        return cls(raw, options, _new_splitter(raw))
+
+    def __init__(
+        self,
+        raw: RawInput,
+        options: ReadOptions,
+        splitter: Splitter,
+        before: LheSource | None = None,
+    ) -> None:
+        self._raw, self.options, self._splitter = raw, options, splitter
+        self._part: int = before._part + 1 if before else 1
+        name = raw.name if self._part == 1 else f"{raw.name} (part {self._part})"
+        first_line = splitter.line
+        self.header: Header = Header(splitter.read_header(), name, first_line)
+        self._needs_closing = self.header.root is not None
+        self.info = self.header.describe()
+        if before and not (self.header.root or self.header.init):
+            self.info = replace(before.info, name=name)
+        self._first_events = splitter.buffer[:LOOK_AHEAD]
+        self._read_before = False
+
+    def chunks(self, for_workers: bool = False) -> Iterator[LheChunk]:
+        again, self._read_before = self._read_before, True
+        if again:
+            self._splitter = _new_splitter(self._raw)
+            self._splitter.read_header()
+        splitter = self._splitter
+        for chunk in splitter.chunks(self._needs_closing):
+            if chunk.fault and chunk.recoverable and self.options.allow_truncated:
+                self.truncated = True
+            elif for_workers and splitter.stream.verbatim:
+                yield replace(chunk, data=None)
+            else:
+                yield chunk
+        if splitter.misspelt and not again:
+            warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
+
+    def load(self, chunk: LheChunk) -> LheBlock:
+        if chunk.fault:
+            kind = TruncationFault if chunk.recoverable else BlockFault
+            remedy = "Nothing in it can be trusted; copy or write the file again."
+            raise kind(0, f"line {chunk.first_line:,}", chunk.fault + ".", remedy)
+        data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
+        return LheBlock(data, chunk.first_line, self.info)
+
+    def fingerprint(self) -> bytes:
+        # Words, so that line ends and indentation do not matter.
+        words = self._first_events.split(None, _FINGERPRINT_WORDS)[:_FINGERPRINT_WORDS]
+        digest = hashlib.blake2b(digest_size=16)
+        digest.update(self.header.text.removeprefix(b"\xef\xbb\xbf").translate(None, b" \t\r\n"))
+        digest.update(b" ".join(words))
+        return digest.digest()
+
+    def fraction_read(self) -> float | None:
+        return self._splitter.stream.raw_offset / self._raw.size if self._raw.size else None
+
+    def next_part(self) -> LheSource | None:
+        if not self._splitter.buffer.strip():
+            return None
+        return LheSource(self._raw, self.options, self._splitter, self)
+
+    def check_unchanged(self) -> None:
+        self._raw.check_unchanged()
+
+    def check_output(self, target: str, friend: bool) -> str:
+        from arcane_cli.formats.outputs import output_format
+
+        if friend:
+            raise UsageError(f"--friend is for ROOT input, and {self.info.name} is an LHE file.")
+        return output_format(target, "lhe")
+
+    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
+        if self.check_output(target, spec.friend) == "root":
+            from arcane_cli.formats.root.from_lhe import open_conversion
+
+            return open_conversion(self, target, spec)
+        return self._open_lhe_sink(target, spec)
+
+    @contextmanager
+    def _open_lhe_sink(self, target: str, spec: OutputSpec) -> Iterator[Sink]:
+        from arcane_cli.formats.lhe.header_writer import HeaderWriter, newline_of
+        from arcane_cli.formats.outputs import output_stream
+
+        header = HeaderWriter(self.header, spec).render()
+        with output_stream(target) as write:
+            write(header)
+            yield _LheSink(write, spec, newline_of(self.header), lambda: self._splitter.trailer)
+
+
+class _LheSink(Sink):
+    def __init__(
+        self,
+        write: Callable[[bytes], None],
+        spec: OutputSpec,
+        newline: bytes,
+        trailer: Callable[[], bytes],
+    ) -> None:
+        self._write, self._spec, self._newline, self._trailer = write, spec, newline, trailer
+
+    def render(self, block: Block, outcome: Outcome) -> bytes:
+        from arcane_cli.formats.lhe.event_writer import EventWriter
+
+        assert isinstance(block, LheBlock)
+        return EventWriter(block, outcome, self._spec, self._newline).render()
+
+    def write(self, payload: bytes) -> None:
+        self._write(payload)
+
+    def finish(self, late_step: Mapping[str, object] | None) -> None:
+        if late_step is not None:
+            self._write(b"<!-- %s -->%s" % (applied_element(late_step).encode(), self._newline))
+        self._write(self._trailer())
+
+
+def _new_splitter(raw: RawInput) -> Splitter:
+    return Splitter(DecodedStream(raw, BLOCK_SIZE), raw.name)

@@ -1,0 +1,175 @@
+"""`stats`: the sums of one or more files, what was done to them, and what could be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from arcane_cli.errors import warn
+from arcane_cli.formats.base import Block, FileInfo, Source
+from arcane_cli.normalisation import Normalisation
+from arcane_cli.options import ReadOptions
+from arcane_cli.pipeline.preview import Preview, Previewer
+from arcane_cli.pipeline.scanning import each_block, each_sample, normalisation_of, note_truncation
+from arcane_cli.statistics import Sums, Trials
+
+
+@dataclass(frozen=True)
+class Sample:
+    info: FileInfo
+    sums: Sums
+    normalisation: Normalisation
+
+    @property
+    def cross_section(self) -> float | None:
+        return self.normalisation.cross_section(self.sums)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics(Sums):
+    """The sums over all files, with the cross section in pb. What is unknown is None."""
+
+    norm: str | None
+    norm_reason: str
+    cross_section: float | None
+    cross_section_error: float | None
+    deferred: tuple[str, ...]  # pathways whose contribution the weights lack
+    before: Sums | None  # for outputs: the weights before arcane changed them
+    preview: Preview | None
+    samples: tuple[Sample, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {
+            "norm": self.norm,
+            "norm_reason": self.norm_reason,
+            "cross_section": self.cross_section,
+            "cross_section_error": self.cross_section_error,
+            "incomplete": bool(self.deferred),
+            "deferred": list(self.deferred),
+            "before": self.before and self.before.as_dict(),
+            "preview": self.preview and self.preview.as_dict(),
+            "files": [
+                {
+                    "name": sample.info.name,
+                    "events": sample.sums.events,
+                    "norm": sample.normalisation.kind,
+                    "cross_section": sample.cross_section,
+                    "cross_section_error": sample.normalisation.error,
+                    "applied": [dict(step) for step in sample.info.declaration.applied],
+                }
+                for sample in self.samples
+            ],
+        }
+
+
+def summarise(paths: Sequence[str], reading: ReadOptions, preview: bool | None) -> Statistics:
+    previewer = Previewer(preview)
+    samples = [_read_sample(source, previewer) for source in each_sample(paths, reading)]
+    filled = [sample for sample in samples if sample.sums.events] or samples
+    _warn_of_differences(filled)
+    kinds = {sample.normalisation.kind for sample in filled}
+    reasons = dict.fromkeys(sample.normalisation.explanation for sample in filled)
+    deferred = dict.fromkeys(
+        name
+        for sample in samples
+        if not sample.info.reweighted
+        for name in sample.info.declaration.deferred_pathways
+    )
+    if deferred:
+        warn(
+            f"the raw weights are incomplete: they lack the deferred {', '.join(deferred)}, "
+            "which only `arcane reweight` adds."
+        )
+    cross_section, error = _combine(filled)
+    return Statistics(
+        **vars(sum((sample.sums for sample in samples), Sums())),
+        norm=kinds.pop() if len(kinds) == 1 else None,
+        norm_reason="; ".join(reasons),
+        cross_section=cross_section,
+        cross_section_error=error,
+        deferred=tuple(deferred),
+        before=_sums_before(samples),
+        preview=previewer.result(sum(sample.sums.events for sample in samples)),
+        samples=tuple(samples),
+    )
+
+
+def _read_sample(source: Source, previewer: Previewer) -> Sample:
+    sums, trials = Sums(), Trials()
+
+    def add(block: Block) -> None:
+        nonlocal sums
+        weights = block.batch.event_sums(block.batch.weight)
+        sums += Sums.of(weights)
+        trials.fill(block.batch.trials, weights)
+        previewer.add(block, source.info)
+
+    each_block(source, "reading", add)
+    note_truncation(source, sums.events)
+    found = normalisation_of(source, sums, trials)
+    if sums.events and not found.settled:
+        warn(
+            f"{source.info.name}: the cross section is unknown ({found.explanation}). "
+            "Give --norm average or --norm sum if you know which holds."
+        )
+    return Sample(source.info, sums, found)
+
+
+def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
+    """Files are runs of one process, so each counts by its events, or else by its trials."""
+    values = [sample.cross_section for sample in samples]
+    known = [value for value in values if value is not None]
+    if len(known) < len(values):
+        return None, None
+    shares = [float(sample.sums.events) for sample in samples]
+    if all(sample.normalisation.kind == "trials" for sample in samples):
+        shares = [s.sums.events / (s.normalisation.to_pb or 1.0) for s in samples]
+    errors = [sample.normalisation.error or 0.0 for sample in samples]
+    mean = sum(share * value for share, value in zip(shares, known, strict=True)) / sum(shares)
+    error = math.hypot(*(s * e for s, e in zip(shares, errors, strict=True))) / sum(shares)
+    for sample, value, own in zip(samples, known, errors, strict=True):
+        if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
+            warn(
+                f"{sample.info.name} gives {value:.6g} pb, and the files together {mean:.6g} pb. "
+                "They are averaged as runs of one process; for different processes, add each "
+                "file's cross section."
+            )
+            break
+    return mean, error
+
+
+def _warn_of_differences(samples: Sequence[Sample]) -> None:
+    first = samples[0]
+    for what, of in (
+        ("normalisations", lambda s: s.normalisation.kind),
+        ("weight ids", lambda s: sorted(s.info.weight_ids)),
+    ):
+        if other := next((sample for sample in samples if of(sample) != of(first)), None):
+            advice = (
+                f" ({of(first)} and {of(other)}). The cross section allows for that; the other "
+                "figures pool the weights as they are."
+                if what == "normalisations"
+                else ", so their variations cannot simply be merged."
+            )
+            warn(f"{first.info.name} and {other.info.name} have different {what}{advice}")
+
+
+def _sums_before(samples: Sequence[Sample]) -> Sums | None:
+    """What the first step saw. Outputs of one plan share the sums of its survey."""
+    found: dict[object, Sums | None] = {}
+    for index, sample in enumerate(samples):
+        step = next(iter(sample.info.declaration.applied), {})
+        own = _stored_sums(step, "before")
+        found[index if own else step.get("plan")] = own or _stored_sums(step, "plan")
+    known = [sums for sums in found.values() if sums is not None]
+    return sum(known, Sums()) if len(known) == len(found) else None
+
+
+def _stored_sums(step: Mapping[str, str], prefix: str) -> Sums | None:
+    try:
+        events, negative, *rest = (float(step[f"{prefix}_{field.name}"]) for field in fields(Sums))
+        return Sums(int(events), int(negative), *rest) if all(map(math.isfinite, rest)) else None
+    except (KeyError, ValueError, OverflowError):
+        return None

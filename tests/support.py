@@ -1,0 +1,76 @@
+"""What the tests share: the command as a user runs it, and small LHE files of our own."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pylhe
+import pytest
+
+PROJECT = Path(__file__).resolve().parent.parent
+SAMPLE = PROJECT / "sample_data" / "ee_mcatnlo.lhe.gz"
+COMMAND = [sys.executable, "-m", "arcane_cli"]
+W_MC, W_DELTA = "EXTRA__ARCANE_W_MC", "EXTRA__ARCANE_W_DELTA"
+
+
+def shared(name):
+    """A reference file from beside the checkout; skips the test without it."""
+    path = PROJECT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{name}")
+    return path
+
+
+def arcane(*arguments, code=0, **options):
+    """Run the command and check its exit code. `stdout` is bytes, `stderr` text."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
+    done.stderr = done.stderr.decode()
+    assert "Traceback" not in done.stderr
+    assert code is None or done.returncode == code, done.stderr
+    return done
+
+
+def stats_json(*arguments, **options):
+    return json.loads(arcane("stats", "--json", *arguments, **options).stdout)
+
+
+def read_events(path):
+    """The events as pylhe, an independent reader, sees them."""
+    return list(pylhe.LHEFile.fromfile(path).events)
+
+
+def weights_of(events, name=None):
+    return np.array([e.eventinfo.weight if name is None else e.weights[name] for e in events])
+
+
+def event_text(weight, *, index=0, process=1, extra="", attributes=""):
+    """One e⁺e⁻ → d d̄ event. Its scale is index + 1, which identifies it in an output."""
+    weight = weight if isinstance(weight, str) else f"{weight:+.12e}"
+    return (
+        f"<event{attributes}>\n"
+        f"4 {process} {weight} {index + 1}.0 0.0078 0.118\n"
+        " 11 -1 0 0 0 0 0. 0. 45.6 45.6 0. 0. 9.\n"
+        " -11 -1 0 0 0 0 0. 0. -45.6 45.6 0. 0. 9.\n"
+        " 1 1 1 2 501 0 27.36 0. 36.48 45.6 0. 0. 9.\n"
+        " -1 1 1 2 0 501 -27.36 0. -36.48 45.6 0. 0. 9.\n"
+        f"{extra}</event>\n"
+    )
+
+
+def file_text(events, *, header="", idwtup=-4, processes=("-1 -1 1 1",), after_init=""):
+    lines = "".join(line + "\n" for line in processes)
+    return (
+        f'<LesHouchesEvents version="3.0">\n<header>\n{header}</header>\n'
+        f"<init>\n11 -11 45.6 45.6 0 0 0 0 {idwtup} {len(processes)}\n{lines}{after_init}</init>\n"
+        f"{''.join(events)}</LesHouchesEvents>\n"
+    )
+
+
+def plain_text(weights, **options):
+    return file_text([event_text(w, index=i) for i, w in enumerate(weights)], **options)
+
+
+def indices_of(events):
+    return np.array([round(event.eventinfo.scale) - 1 for event in events], int)
