@@ -85,7 +85,7 @@ class Records:
         unknown = np.isnan(f)
         self.refuse(unknown[:, deferred], "a deferred pathway's f is nan, but must be exact")
         self.refuse(
-            unknown.any(axis=1) & (~unknown & (p > 0)).any(axis=1),
+            unknown.any(axis=1, keepdims=True) & ~unknown & (p > 0),
             "f is nan for some pathways only",
         )
         self.refuse(

@@ -30,6 +30,8 @@ def run_as_process(command: Callable[[], object]) -> None:
     # A grid slot is one core, whatever the machine has.
     for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    # Once glibc has freed a block this large, it reuses memory instead of mapping it afresh.
+    bytes(24 << 20)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -68,7 +68,8 @@ def describe_result(result: Result) -> str:
     rows = sums_rows({"before": result.before, "after": result.after})
     sections = (result.cross_section_before, result.cross_section_after)
     if any(sections):
-        rows.append(["cross section", *(with_error(*(s or (None, None)), " pb") for s in sections)])
+        cells = (with_error(s[0], s[1], " pb") if s else UNDEFINED for s in sections)
+        rows.append(["cross section", *cells])
     lines = [
         table(rows),
         "",

@@ -32,9 +32,13 @@ class FileInfo:
 
 
 class Block(ABC):
-    """A chunk, loaded. Only `batch` is parsed up front; faults are `RowFault` or `BlockFault`."""
+    """A chunk, loaded. Parts may be parsed on demand; faults are `RowFault` or `BlockFault`."""
 
     batch: Batch
+
+    @property
+    def events(self) -> int:
+        return self.batch.events
 
     @abstractmethod
     def records(self) -> list[Records]:

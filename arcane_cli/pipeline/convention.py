@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -78,8 +79,8 @@ class Harvest:
     rows: int = 0
     overweight: int = 0
     # For the noise that rejection adds: sums of (1 − α) w², of (1 − α) w, and of 1 − α.
-    _noise_w2: SumsByKey = field(default_factory=SumsByKey)
-    _noise_w: SumsByKey = field(default_factory=SumsByKey)
+    _noise_w2: float = 0.0
+    _noise_w: float = 0.0
     _noise: float = 0.0
 
     def add(self, position: int, table: EventTable) -> None:
@@ -88,39 +89,36 @@ class Harvest:
         weight = rejection.scaled(table["new"], table["size"])
         risk = 1 - acceptance(table["size"], rejection.w_ref)
         self.kept.fill(table["process"], weight)
-        self._noise_w2.fill(table["process"], np.sqrt(risk) * weight)
-        self._noise_w.fill(table["process"], risk * weight)
+        self._noise_w2 += float((risk * weight**2).sum())
+        self._noise_w += float((risk * weight).sum())
         self._noise += float(risk.sum())
         self.rows += int(table["rows"].sum())
         self.overweight += int(
             (np.abs(table["new"]) > (rejection.w_ref or np.inf) * (1 + 1e-9)).sum()
         )
 
-    def rejection_error(self, process: int, of_mean: bool) -> float:
-        """The error that rejection adds to a process's sum of weights."""
-        if process not in self.kept:
-            return 0.0
-        mean = self.kept[process].sum_w / self.kept.total.events if of_mean else 0.0
-        squares = self._noise_w2[process].sum_w2
-        variance = squares - 2 * mean * self._noise_w[process].sum_w + mean**2 * self._noise
-        return math.sqrt(variance) if variance > 1e-12 * squares else 0.0
+    def rejection_error(self, of_mean: bool) -> float:
+        """The error that rejection adds to the sum of weights, for a fixed count if `of_mean`."""
+        mean = self.kept.total.mean if of_mean else 0.0
+        variance = self._noise_w2 - 2 * mean * self._noise_w + mean**2 * self._noise
+        return math.sqrt(variance) if variance > 1e-12 * self._noise_w2 else 0.0
 
 
-def surveyed_cross_sections(
-    survey: Survey, to_pb: float, hidden_error: float
+def surveyed_error(survey: Survey, to_pb: float, hidden_error: float) -> float:
+    """The error on σ after reweighting, before rejection."""
+    return math.hypot(to_pb * survey.new.total.sum_error() / survey.raw.events, hidden_error)
+
+
+def cross_sections(
+    by_process: Mapping[int, Sums], per_weight: float, error: float
 ) -> dict[int, CrossSection]:
-    """Each process's σ from all events, before rejection."""
-    events, total = survey.raw.events, survey.new.total.sum_abs_w or 1.0
+    """Readers add the processes' errors in quadrature, so the total error is shared that way."""
+    squares = sum(sums.sum_w2 for sums in by_process.values()) or 1.0
     return {
         process: CrossSection(
-            to_pb * sums.sum_w / events,
-            math.hypot(
-                to_pb * sums.sum_error(events) / events,
-                hidden_error * math.sqrt(sums.sum_abs_w / total),
-            ),
-            sums.max_abs_w,
+            per_weight * sums.sum_w, error * math.sqrt(sums.sum_w2 / squares), sums.max_abs_w
         )
-        for process, sums in survey.new.items()
+        for process, sums in by_process.items()
     }
 
 
@@ -131,7 +129,6 @@ def output_cross_sections(
     kept = harvest.kept.total
     if convention.norm is None or found.to_pb is None or not kept.events:
         return None
-    surveyed = surveyed_cross_sections(survey, found.to_pb, found.hidden_error(survey.raw))
     of_mean = convention.norm != "sum" and not friend
     per_weight = 1 / kept.events if of_mean else 1.0
     if friend and convention.norm == "average":
@@ -139,11 +136,8 @@ def output_cross_sections(
     elif convention.norm == "xsecup":
         # The weights have no unit, so their total size stands for the surveyed one.
         per_weight = found.to_pb * survey.new.total.sum_abs_w / survey.raw.events / kept.sum_abs_w
-    return {
-        process: CrossSection(
-            per_weight * harvest.kept.get(process, Sums()).sum_w,
-            math.hypot(before.error, per_weight * harvest.rejection_error(process, of_mean)),
-            harvest.kept.get(process, Sums()).max_abs_w,
-        )
-        for process, before in surveyed.items()
-    }
+    error = math.hypot(
+        surveyed_error(survey, found.to_pb, found.hidden_error(survey.raw)),
+        per_weight * harvest.rejection_error(of_mean),
+    )
+    return cross_sections(harvest.kept, per_weight, error)

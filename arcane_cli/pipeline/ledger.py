@@ -9,23 +9,22 @@ from typing import IO
 
 import numpy as np
 
-from arcane_cli.arrays import FloatArray
 from arcane_cli.formats.inputs import using_temporary_folder
-from arcane_cli.pipeline.survey import EVENT, EventTable, Measured
+from arcane_cli.pipeline.survey import EVENT, ROW, EventTable, Measured, RowTable
 
 _IN_MEMORY = 12 << 20
 _WINDOW = 1 << 15
 
 
 class Ledger:
-    def __init__(self, events: IO[bytes], deltas: IO[bytes]) -> None:
-        self._events, self._deltas = events, deltas
-        self._sizes: list[tuple[int, int]] = []
+    def __init__(self, events: IO[bytes], rows: IO[bytes]) -> None:
+        self._events, self._rows = events, rows
+        self._chunks: list[tuple[int, int]] = []
 
     def append(self, measured: Measured) -> None:
-        self._sizes.append((len(measured.table), len(measured.delta)))
+        self._chunks.append((len(measured.table), len(measured.rows)))
         with using_temporary_folder():
-            for file, array in ((self._events, measured.table), (self._deltas, measured.delta)):
+            for file, array in ((self._events, measured.table), (self._rows, measured.rows)):
                 file.write(array.tobytes())
                 file.flush()
 
@@ -37,12 +36,12 @@ class Ledger:
             yield position, np.frombuffer(data, EVENT)
             position += _WINDOW
 
-    def deltas(self) -> Iterator[tuple[FloatArray, int]]:
-        """Each chunk's W_Δ, and the position of its first event."""
-        self._deltas.seek(0)
+    def chunks(self) -> Iterator[tuple[RowTable, int]]:
+        """Each chunk's rows, and the position of its first event."""
+        self._rows.seek(0)
         position = 0
-        for events, rows in self._sizes:
-            yield np.frombuffer(self._deltas.read(8 * rows)), position
+        for events, rows in self._chunks:
+            yield np.frombuffer(self._rows.read(rows * ROW.itemsize), ROW), position
             position += events
 
 
@@ -51,6 +50,6 @@ def open_ledger() -> Iterator[Ledger]:
     with (
         using_temporary_folder(),
         tempfile.SpooledTemporaryFile(_IN_MEMORY) as events,
-        tempfile.SpooledTemporaryFile(_IN_MEMORY // 4) as deltas,
+        tempfile.SpooledTemporaryFile(_IN_MEMORY // 2) as rows,
     ):
-        yield Ledger(events, deltas)
+        yield Ledger(events, rows)

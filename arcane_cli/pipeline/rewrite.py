@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import FileAccessError, warn
 from arcane_cli.formats import open_source
 from arcane_cli.formats.base import Block, CrossSection, OutputSpec, Sink, Source
@@ -22,7 +21,7 @@ from arcane_cli.pipeline.convention import (
 )
 from arcane_cli.pipeline.ledger import Ledger, open_ledger
 from arcane_cli.pipeline.scanning import BlockWork, Task, chunk_tasks, normalisation_of
-from arcane_cli.pipeline.survey import Survey, Surveyor
+from arcane_cli.pipeline.survey import RowTable, Survey, Surveyor, batch_of
 from arcane_cli.pipeline.workers import start_workers
 from arcane_cli.statistics import Sums
 from arcane_cli.unweighting import Rejection, acceptance, stream_key
@@ -144,7 +143,7 @@ class _Job:
         self.source.check_unchanged()
         tasks = chunk_tasks(self.source, "writing", self.run.jobs > 1)
         try:
-            for task, arguments in zip(tasks, ledger.deltas(), strict=True):
+            for task, arguments in zip(tasks, ledger.chunks(), strict=True):
                 yield *task, *arguments
         except ValueError:
             raise self._changed() from None
@@ -182,7 +181,7 @@ class _Job:
                         position = survey.raw.events
                         survey.add(measured.table)
                         harvest.add(position, measured.table)
-                        yield chunk, measured.delta, position
+                        yield chunk, measured.rows, position
 
                 for _, payload in render.run(decided(), workers):
                     sink.write(payload)
@@ -207,10 +206,11 @@ class _Job:
         return result
 
     def _renderer(self, sink: Sink, rejection: Rejection) -> BlockWork[Any]:
-        def render(block: Block, delta: FloatArray, position: int) -> Any:
-            if len(delta) != len(block.batch.weight):
+        def render(block: Block, rows: RowTable, position: int) -> Any:
+            batch = batch_of(rows)
+            if batch.events != block.events:
                 raise self._changed()
-            return sink.render(block, rejection.outcome(block.batch, delta, position))
+            return sink.render(block, rejection.outcome(batch, rows["delta"].copy(), position))
 
         return BlockWork(self.surveyor.loader, render)
 

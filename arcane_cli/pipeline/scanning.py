@@ -45,7 +45,7 @@ class BlockWork(Generic[_Result]):
         try:
             block = self.loader.load(task[0])
             try:
-                return block.batch.events, self.function(block, *task[1:])
+                return block.events, self.function(block, *task[1:])
             except RowFault as fault:
                 starts = block.batch.starts
                 event = (

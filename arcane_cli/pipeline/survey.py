@@ -42,7 +42,22 @@ EVENT = np.dtype(
         ("rows", "i4"),
     ]
 )
+ROW = np.dtype([("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")])
 EventTable = NDArray[Any]
+RowTable = NDArray[Any]
+
+
+def row_table(batch: Batch, delta: FloatArray) -> RowTable:
+    table = np.zeros(len(delta), ROW)
+    table["w_mc"], table["delta"] = batch.weight, delta
+    table["starts_event"][slice(None) if batch.starts is None else batch.starts] = True
+    return table
+
+
+def batch_of(rows: RowTable) -> Batch:
+    """The weights and groups again, without parsing them again."""
+    starts = None if rows["starts_event"].all() else np.flatnonzero(rows["starts_event"])
+    return Batch(rows["w_mc"].copy(), np.zeros(len(rows), np.int64), starts)
 
 
 def event_table(batch: Batch, delta: FloatArray) -> EventTable:
@@ -127,7 +142,7 @@ def no_records(what: str) -> InputError:
 @dataclass(frozen=True)
 class Measured:
     table: EventTable
-    delta: FloatArray  # per row
+    rows: RowTable
     tallies: list[TermTally]
 
 
@@ -185,7 +200,7 @@ class Surveyor:
         table = event_table(batch, delta)
         if self._settings.variations != "drop" and not table["size"].all():
             self._refuse_lost_variations(block, table, delta)
-        return Measured(table, delta, tallies)
+        return Measured(table, row_table(batch, delta), tallies)
 
     def _refuse_lost_variations(self, block: Block, table: EventTable, delta: FloatArray) -> None:
         emptied = block.batch.spread(table["size"] == 0)

@@ -52,7 +52,7 @@ class UnknownContributions(RowFault):
 
 
 def require_f(view: Pathways) -> None:
-    if (i := first_true(np.isnan(view.f).any(axis=1))) is not None:
+    if (i := first_true(np.isnan(view.f.sum(axis=1)))) is not None:
         raise UnknownContributions(
             i,
             "f is nan, and this function needs every pathway's contribution",

@@ -34,22 +34,38 @@ class LheBlock(Block):
         self.head_start = self._first_lines()
         self._body_end = text.next_angle(self.head_start)
         self._head_end = np.minimum(text.line_end(self.head_start), self._body_end)
-        self.heads = Tokens(text, self.head_start, self._head_end)
-        counts = self.heads.counts
-        # A particle line in this place would have 13, and give a wrong weight.
-        if (i := first_true((counts < 6) | (counts >= PARTICLE_FIELDS))) is not None:
-            cause = f"the event's first line has {counts[i]} numbers, not 6."
-            layout.refuse(
-                int(layout.opening.end[i] if not counts[i] else self.head_start[i]), cause
-            )
-        self.particle_counts = self._integers(0)
+
+    @property
+    def events(self) -> int:
+        return len(self.layout.event_start)
+
+    @cached_property
+    def batch(self) -> Batch:  # type: ignore[override]
         self._check_particle_lines()
         weight = self.event_field(2)
         try:
             require_weights(weight, "the weight")
         except RowFault as fault:
-            layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
-        self.batch = Batch(weight, self._integers(1), layout.starts, self._trials())
+            self.layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
+        return Batch(weight, self._integers(1), self.layout.starts, self._trials())
+
+    def first_line_tokens(self, rows: IntArray | slice) -> Tokens:
+        return Tokens(self.text, self.head_start[rows], self._head_end[rows])
+
+    @cached_property
+    def _heads(self) -> Tokens:
+        heads = self.first_line_tokens(slice(None))
+        counts = heads.counts
+        # A particle line in this place would have 13, and give a wrong weight.
+        if (i := first_true((counts < 6) | (counts >= PARTICLE_FIELDS))) is not None:
+            position = self.head_start[i] if counts[i] else self.layout.opening.end[i] - 1
+            cause = f"the event's first line has {counts[i]} numbers, not 6."
+            self.layout.refuse(int(position), cause)
+        return heads
+
+    @cached_property
+    def particle_counts(self) -> IntArray:
+        return self._integers(0)
 
     def _first_lines(self) -> IntArray:
         start = self.text.skip(self.layout.opening.end, SPACE)
@@ -71,7 +87,7 @@ class LheBlock(Block):
 
     def event_field(self, index: int) -> FloatArray:
         what = "the weight" if index == 2 else EVENT_FIELDS[index]
-        return self.numbers(self.heads.column(index), what, self.head_start.__getitem__)
+        return self.numbers(self._heads.column(index), what, self.head_start.__getitem__)
 
     def _integers(self, index: int) -> IntArray:
         values = self.event_field(index)

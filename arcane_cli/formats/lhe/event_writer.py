@@ -22,14 +22,16 @@ _WGT_LINES = b"".join(
 class EventWriter:
     def __init__(self, block: LheBlock, outcome: Outcome, spec: OutputSpec, newline: bytes) -> None:
         self._block, self._outcome, self._spec, self._newline = block, outcome, spec, newline
-        self._keep = outcome.keep
+        self._keep, starts = outcome.keep, block.layout.starts
+        self._events_kept = self._keep if starts is None else self._keep[starts]
         self._edits = Edits(block.layout.original)
 
     def render(self) -> bytes:
         block, outcome = self._block, self._outcome
         self._remove_rejected()
         changed = np.flatnonzero(self._keep & (outcome.weight != outcome.w_mc))
-        self._set_numbers(block.heads, block.heads.first[changed] + 2, outcome.weight[changed])
+        heads = block.first_line_tokens(changed)
+        self._set_numbers(heads, heads.first[:-1] + 2, outcome.weight[changed])
         self._update_records()
         self._update_named_weights()
         if self._spec.converted:
@@ -43,7 +45,7 @@ class EventWriter:
 
     def _remove_rejected(self) -> None:
         layout = self._block.layout
-        gone = ~self._block.batch.first_rows(self._keep)
+        gone = ~self._events_kept
         starts = layout.event_start[gone]
         before = layout.original.skip(starts - 1, SPACE, -1)
         after_tag = (before < 0) | (layout.original.at(before) == CLOSE)
@@ -120,6 +122,8 @@ class EventWriter:
         edits.remove_with_line(elements.start[emptied], elements.end[emptied])
 
     def _add_ours(self, rows: IntArray, before: IntArray, template: bytes) -> None:
+        if not len(rows):
+            return
         scale, outcome = self._outcome.scale[rows], self._outcome
         template = template.replace(b"\n", self._newline)
         lines = format_each(template, scale * outcome.w_mc[rows], scale * outcome.delta[rows])
@@ -127,7 +131,7 @@ class EventWriter:
 
     def _reset_trials(self) -> None:
         """The weights are now a plain average, so every event counts once."""
-        kept = self._block.batch.first_rows(self._keep)
+        kept = self._events_kept
         for _, found in self._block.trial_tags():
             spans = np.array([m.span(2) for m in found if m and m[2] != b"1"], np.int64).reshape(
                 -1, 2

@@ -146,7 +146,7 @@ class Header:
 
     def weight_blocks(self) -> list[Span]:
         """The inside of each `<initrwgt>`."""
-        blocks = []
+        blocks: list[Span] = []
         for tag in self._tags(_INITRWGT_OPEN):
             if not tag[0].endswith(b"/>") and not (blocks and tag.start() < blocks[-1][1]):
                 end = _INITRWGT_CLOSE.search(self.masked, tag.end())

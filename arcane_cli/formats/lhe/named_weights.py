@@ -45,8 +45,12 @@ class Elements:
 
 def find_elements(layout: Layout, name: bytes) -> Elements:
     tags = layout.text.tags(name)
-    tags = tags[layout.rows_of(tags.start)[1] & (layout.text.at(tags.end - 2) != SLASH)]
-    rows = layout.rows_of(tags.start)[0]
+    if not len(tags.start):
+        return Elements(*[tags.start] * 5)
+    rows, wanted = layout.rows_of(tags.start)
+    wanted &= layout.text.at(tags.end - 2) != SLASH
+    if not wanted.all():
+        tags, rows = tags[wanted], rows[wanted]
     opening = np.flatnonzero(~tags.closing)
     following = np.minimum(opening + 1, len(rows) - 1)
     if (i := first_true(~tags.closing[following] | (rows[following] != rows[opening]))) is not None:

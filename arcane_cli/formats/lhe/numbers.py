@@ -39,5 +39,8 @@ def parse_numbers(tokens: Sequence[bytes]) -> FloatArray:
 
 def format_each(template: bytes, *columns: FloatArray) -> list[bytes]:
     """Fill a template once for each row of the columns."""
+    if len(columns) == 1 and len(sizes := np.abs(columns[0])) > 2 and (sizes == sizes[0]).all():
+        positive, negative = template % sizes[0], template % -sizes[0]
+        return [negative if below else positive for below in np.signbit(columns[0]).tolist()]
     values = tuple(np.column_stack(columns).ravel().tolist())
     return (((template + b"\0") * len(columns[0])) % values).split(b"\0")[:-1]

@@ -24,7 +24,7 @@ ROOT_CLOSE = closing_tag(b"LesHouchesEvents")
 _EVENT_CLOSE = closing_tag(rb"event(?:group)?")
 _GROUP_TAG = re.compile(rb"<\s{0,80}(/?)\s{0,80}eventgroup")
 _ANY_ROOT_CLOSE = re.compile(rb"(?i)<\s{0,80}[/\\]\s{0,80}les[ _]?h\w*[ \t]*>?")
-_ROOT_TAG = re.compile(rb"(?i)<\s{0,80}[/\\]?\s{0,80}leshouche")
+_ROOT_TAG = re.compile(rb"<\s{0,80}[/\\]?\s{0,80}LesHouche")
 _NEW_PART = re.compile(rb"<\s{0,80}(?:LesHouchesEvents|header|init|event|eventgroup)[\s>]")
 _EVENT_BODY = re.compile(rb"\s*(?:<\s*event|\d+[ \t]+[+-]?\d+[ \t]+\S)")
 
@@ -202,7 +202,7 @@ def _before_blanks(data: bytes, position: int) -> int:
 
 
 def _root_tag(masked: bytes) -> int | None:
-    if contains(masked, b"ouche") or contains(masked, b"OUCHE"):
+    if contains(masked, b"LesHouche"):
         for tag in _ROOT_TAG.finditer(masked):
             if not on_hash_line(masked, tag.start()) or ROOT_OPEN.match(masked, tag.start()):
                 return tag.start()

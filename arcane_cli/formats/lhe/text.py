@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from arcane_cli.arrays import BoolArray, IntArray, owners
 
 NEWLINE, SLASH, CLOSE = ord("\n"), ord("/"), ord(">")
+_SHORT = 128
 
 
 def byte_class(members: bytes) -> BoolArray:
@@ -44,6 +45,17 @@ class Text:
     def at(self, positions: IntArray) -> NDArray[np.uint8]:
         return self.bytes.take(positions, mode="clip")
 
+    def windows(self, positions: IntArray, width: int) -> NDArray[np.uint8]:
+        """A row of `width` bytes from each position, with blanks beyond the end."""
+        last = len(self.data) - width
+        if last < 0:
+            return Text(self.data + b" " * width).windows(positions, width)
+        rows = np.ndarray(last + 1, f"V{width}", self.data, strides=(1,))
+        table = rows[np.minimum(positions, last)].view(np.uint8).reshape(-1, width)
+        for i in np.flatnonzero(positions > last).tolist():
+            table[i] = np.frombuffer(self.data[positions[i] :].ljust(width), np.uint8)
+        return table
+
     def find_all(self, character: bytes) -> IntArray:
         if character not in self.data:
             return np.zeros(0, np.int64)
@@ -66,18 +78,20 @@ class Text:
 
     def skip(self, positions: IntArray, over: BoolArray, step: int = 1) -> IntArray:
         """The nearest position, this way, that holds no such byte; -1 or the length if none."""
-        found = positions.copy()
+        found, size = positions.copy(), len(self.data)
         pending = np.flatnonzero(over.take(self.at(found)))
-        for _ in range(32):
+        if not len(pending):
+            return found
+        for _ in range(40):
             if not len(pending):
-                return found.clip(-1, len(self.data))
-            found[pending] += step
-            pending = pending[over.take(self.at(found[pending]))]
-        stops = np.concatenate([[-1], np.flatnonzero(~over.take(self.bytes)), [len(self.data)]])
-        inside = found[pending].clip(-1, len(self.data))
-        index = stops.searchsorted(inside) if step > 0 else stops.searchsorted(inside, "right") - 1
-        found[pending] = stops[index]
-        return found.clip(-1, len(self.data))
+                break
+            here = found[pending] = found[pending] + step
+            pending = pending[over.take(self.at(here)) & (here >= 0) & (here < size)]
+        else:  # a long run
+            stops = np.concatenate([[-1], np.flatnonzero(~over[self.bytes]), [size]])
+            index = stops.searchsorted(found[pending], "left" if step > 0 else "right")
+            found[pending] = stops[index - (step < 0)]
+        return np.minimum(np.maximum(found, -1), size)
 
     def starts_line(self, positions: IntArray) -> BoolArray:
         before = self.skip(positions - 1, BLANK, -1)
@@ -86,14 +100,12 @@ class Text:
 
     def reads(self, positions: IntArray, word: bytes) -> IntArray:
         """The indices of the positions where this whole word stands."""
-        index = np.flatnonzero(self.at(positions) == word[0])
+        index = np.flatnonzero(self.at(positions + (len(word) - 1)) == word[-1])
+        if not len(index):
+            return index
         here = positions[index]
-        if len(index):
-            match = _NAME_END.take(self.at(here + len(word)))
-            for offset in range(1, len(word)):
-                match &= self.at(here + offset) == word[offset]
-            index = index[match]
-        return index
+        match = _NAME_END.take(self.at(here + len(word)))
+        return index[match & (self.windows(here, len(word)).view(f"S{len(word)}")[:, 0] == word)]
 
     @cached_property
     def hash_lines(self) -> IntArray:
@@ -103,7 +115,8 @@ class Text:
 
     def on_hash_line(self, positions: IntArray) -> BoolArray:
         result = np.zeros(len(positions), bool)
-        if len(self.hash_lines) and len(late := np.flatnonzero(~self.starts_line(positions))):
+        late = np.flatnonzero(~self.starts_line(positions))
+        if len(late) and len(self.hash_lines):
             index = self.hash_lines.searchsorted(positions[late]) - 1
             result[late] = (index >= 0) & (self.line_end(self.hash_lines[index]) > positions[late])
         return result
@@ -120,9 +133,13 @@ class Text:
             names[spaced] = self.skip(first + slash, SPACE)
         return names, closing
 
-    @cached_property
-    def _tag_ends(self) -> IntArray:
-        return np.append(self.find_all(b">"), len(self.data) - 1)
+    def _tag_ends(self, positions: IntArray) -> IntArray:
+        """The next `>`, which is seldom far."""
+        ends = positions + (self.windows(positions, 32) == CLOSE).argmax(axis=1)
+        if len(far := np.flatnonzero(self.at(ends) != CLOSE)):
+            every = np.append(self.find_all(b">"), len(self.data) - 1)
+            ends[far] = every.take(every.searchsorted(positions[far]), mode="clip")
+        return ends
 
     def tags(self, name: bytes) -> Tags:
         """Opening and closing tags with this name. Those like `<name/>` count as opening."""
@@ -130,9 +147,7 @@ class Text:
         index = self.reads(names, name)
         ends = names[index] + len(name)
         if len(longer := np.flatnonzero(self.at(ends) != CLOSE)):
-            ends[longer] = self._tag_ends.take(
-                self._tag_ends.searchsorted(ends[longer]), mode="clip"
-            )
+            ends[longer] = self._tag_ends(ends[longer])
         return Tags(self.angles[index], ends + 1, closing[index])
 
     def slices(self, starts: IntArray, ends: IntArray) -> list[bytes]:
@@ -144,10 +159,22 @@ class Tokens:
     """The blank-separated words of many spans of a text."""
 
     def __init__(self, text: Text, starts: IntArray, ends: IntArray) -> None:
-        self._joined = b" ".join([b"", *text.slices(starts, ends), b""])
-        self.words = self._joined.split()
+        lengths = ends - starts
+        width = int(lengths.max(initial=0)) + 1
+        # Short spans are gathered as rows of one width, which makes no Python object for each.
+        if 1 < width <= _SHORT:
+            table = text.windows(starts, width)
+            shortest = int(lengths.min())
+            table[:, shortest:][np.arange(shortest, width) >= lengths[:, None]] = ord(" ")
+            self._joined, lengths = b" " + table.tobytes(), np.full(len(starts), width - 1)
+        else:
+            self._joined = b" ".join([b"", *text.slices(starts, ends), b""])
         self._origins = starts
-        self._bounds = np.concatenate([[0], np.cumsum(ends - starts + 1)])
+        self._bounds = np.concatenate([[0], np.cumsum(lengths + 1)])
+
+    @cached_property
+    def words(self) -> list[bytes]:
+        return self._joined.split()
 
     @cached_property
     def _space(self) -> BoolArray:
