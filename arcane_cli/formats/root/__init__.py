@@ -1,0 +1,1 @@
+"""ROOT files: TTrees and RNTuples, through uproot."""

@@ -1,0 +1,31 @@
+"""The names that the record format and our own layout give to objects and branches."""
+
+from __future__ import annotations
+
+from arcane_cli.declaration import Term
+
+DECLARATION = "arcane"
+EVENTS = "Events"
+W_MC = "arcane_w_mc"
+W_DELTA = "arcane_w_delta"
+VARIATION_PREFIX = "variation_"
+
+
+def record_branch(term: Term, field: str) -> str:
+    return f"arcane_{term.name}_{field}"
+
+
+def record_branches(term: Term) -> dict[str, int | slice]:
+    """Each branch of a term's record, and its columns in a table of records."""
+    columns: dict[str, int | slice] = {"taken": 0, "factor": 1, "weight": 2, "density": 3}
+    start = len(columns)
+    arrays = {
+        "p": term.pathways,
+        "f": term.pathways,
+        "visible": term.visible,
+        "latent": term.latent,
+    }
+    for field, items in arrays.items():
+        if items:
+            columns[field] = slice(start, start := start + len(items))
+    return {record_branch(term, field): where for field, where in columns.items()}
