@@ -1,0 +1,114 @@
+"""The recorder: checks each batch, then writes it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from types import TracebackType
+
+from arcane_cli.declaration import Declaration, Term
+from arcane_cli.errors import InputError, RowFault, UsageError
+from arcane_cli.formats.outputs import check_target, output_format
+from arcane_cli.options import PathLike
+from arcane_cli.recording.batch import CheckedBatch, check_batch
+from arcane_cli.recording.events import Beam, Events
+from arcane_cli.recording.lhe_writer import open_lhe
+from arcane_cli.recording.record import Record
+from arcane_cli.recording.run import Run
+
+
+class Recorder:
+    """Writes one file of events and records; use it in a `with` statement.
+
+    The name of `target` sets the format and the compression, and `-` is standard output. The file
+    appears only if every batch was sound and the `with` block ends without an error.
+
+    `processes` maps each process number to its (cross section, error) in pb, or to None if that
+    is not known beforehand; by default there is process 1. `variations` names the variation
+    weights. `description` is free text for the header. ROOT files hold neither that, nor the
+    beams, nor the stated cross sections.
+    """
+
+    def __init__(
+        self,
+        target: PathLike,
+        terms: Iterable[Term],
+        *,
+        beams: tuple[Beam, Beam],
+        processes: Mapping[int, tuple[float, float] | None] | None = None,
+        variations: Iterable[str] = (),
+        description: str = "",
+    ) -> None:
+        if isinstance(terms, Term) or isinstance(variations, str):
+            raise UsageError("terms and variations are given as lists, even if there is only one.")
+        try:
+            declaration = Declaration.of(terms, norm="average")
+        except ValueError as error:
+            raise UsageError(f"the terms do not go together: {error}.") from None
+        processes = {1: None} if processes is None else dict(processes)
+        self._run = Run(declaration, tuple(beams), processes, tuple(variations), description)
+        self._target = os.fspath(target)
+        self._name = "standard output" if self._target == "-" else self._target
+        self._session: AbstractContextManager[None] | None = None
+        self._write: Callable[[CheckedBatch], None] | None = None
+        self._events = 0
+        self._lost_a_batch = False
+
+    def __enter__(self) -> Recorder:
+        if self._session is not None:
+            raise UsageError(f"{self._name}: a recorder writes once.\nMake a new one.")
+        self._session = self._open()
+        self._session.__enter__()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        assert self._session is not None
+        self._write = None
+        self._session.__exit__(kind, error, traceback)
+
+    def write(self, events: Events, *records: Record) -> None:
+        """Append a batch, with one record for each declared term.
+
+        Raises `InputError` for an event that breaks a promise of the record format, and
+        `UsageError` for arguments that do not fit the declaration or each other.
+        """
+        if self._write is None:
+            raise UsageError(f"{self._name}: the recorder is not open.\nUse it in a `with` block.")
+        lost_before, self._lost_a_batch = self._lost_a_batch, True
+        try:
+            batch = check_batch(self._run, events, records)
+        except RowFault as fault:
+            raise InputError(
+                f"{self._name}, event {self._events + fault.row + 1:,} (index {fault.row:,} of its "
+                f"batch): {fault.cause}\n{fault.remedy}"
+            ) from None
+        except UsageError as error:
+            place = f"{self._name}, in the batch from event {self._events + 1:,}"
+            raise UsageError(f"{place}: {error}") from None
+        if len(batch.weight):
+            self._write(batch)
+        self._events += len(batch.weight)
+        self._lost_a_batch = lost_before
+
+    @contextmanager
+    def _open(self) -> Iterator[None]:
+        check_target(self._target)
+        if output_format(self._target, "lhe") == "root":
+            from arcane_cli.recording.root_writer import open_root
+
+            writing = open_root(self._target, self._run)
+        else:
+            writing = open_lhe(self._target, self._run)
+        with writing as self._write:
+            yield
+            if self._lost_a_batch:
+                raise InputError(
+                    f"{self._name} is not finished: a batch was refused, and the others alone may "
+                    "be biased.\nCorrect the cause of the first error, and run again."
+                )
