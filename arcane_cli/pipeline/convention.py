@@ -57,7 +57,8 @@ def choose_convention(
     if for_shower and idwtup is not None:
         keep = shower_reads_right(idwtup, norm, unit_factor is not None, signed)
     else:
-        keep = norm in ("average", "sum", None)
+        # A friend tree cannot change the trial counts in the main tree.
+        keep = friend or norm in ("average", "sum", None)
     if norm is None and keep and efficiency == 1:
         return Convention(None, 1.0)
     if norm is None or (not keep and found.to_pb is None):
@@ -131,8 +132,8 @@ def output_cross_sections(
         return None
     of_mean = convention.norm != "sum" and not friend
     per_weight = 1 / kept.events if of_mean else 1.0
-    if friend and convention.norm == "average":
-        per_weight = 1 / survey.raw.events
+    if friend:
+        per_weight = found.to_pb / survey.raw.events
     elif convention.norm == "xsecup":
         # The weights have no unit, so their total size stands for the surveyed one.
         per_weight = found.to_pb * survey.new.total.sum_abs_w / survey.raw.events / kept.sum_abs_w
