@@ -54,7 +54,7 @@ class Block(ABC):
 
     @abstractmethod
     def column(self, name: str) -> FloatArray | None:
-        """One number per row: `scale`, or a ROOT branch. None if there is no such column."""
+        """One number per row, or None: `scale`, `arcane_w_mc`, `arcane_w_delta`, or a branch."""
 
     @abstractmethod
     def place(self, row: int, term: str | None = None) -> str:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
-from arcane_cli.declaration import Term
+from arcane_cli.declaration import W_DELTA_ID, W_MC_ID, Term
 from arcane_cli.errors import RowFault, quote
 from arcane_cli.events import Batch, Particles, Variations, require_weights
 from arcane_cli.formats.base import Block, FileInfo
@@ -24,6 +24,7 @@ EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13
 TRIALS = re.compile(rb"""(\s(?:trials|ntries)\s*=\s*["']?\s*)([^\s"'>]*)""")
 _RECORD = b"#arcane"
+_STORED = {"arcane_w_mc": W_MC_ID, "arcane_w_delta": W_DELTA_ID}
 
 
 class LheBlock(Block):
@@ -211,6 +212,8 @@ class LheBlock(Block):
         return Particles(rows, np.nan_to_num(table[:, 0]).astype(np.int64), final, table[:, 6:10])
 
     def column(self, name: str) -> FloatArray | None:
+        if name in _STORED:
+            return self.named_weights.column(_STORED[name], len(self.head_start))
         return self.event_field(3) if name == "scale" else None
 
     def place(self, row: int, term: str | None = None) -> str:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, IntArray, first_true, places
+from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true, places
 from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.errors import quote
 from arcane_cli.events import MAX_WEIGHT
@@ -107,6 +107,13 @@ class NamedWeights:
             return names[tags[element]] + (f"_{place}" if place else "")
 
         return list(map(name, self.element.tolist(), places(self.tokens.counts).tolist()))
+
+    def column(self, identifier: str, rows: int) -> FloatArray | None:
+        """One weight for each row, with nan where it is missing; None if no row has it."""
+        found = [i for i, each in enumerate(self.ids) if each == identifier]
+        column = np.full(rows, np.nan)
+        column[self.rows[found]] = self.values[found]
+        return column if found else None
 
     def _kinds(self) -> IntArray:
         data, elements = self._layout.text.data, self.elements
