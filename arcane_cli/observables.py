@@ -158,5 +158,5 @@ OBSERVABLES = {
     "leading_pt": Observable("largest final-state pT [GeV]", leading_pt),
     "mll": Observable("lepton-pair mass [GeV]", lepton_pair_mass),
     "ptll": Observable("lepton-pair pT [GeV]", lepton_pair_pt),
-    "thrust": Observable("thrust", thrust),
+    "thrust": Observable("of the final state, in the frame of the file", thrust),
 }

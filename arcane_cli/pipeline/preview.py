@@ -40,7 +40,7 @@ class Previewer:
         self._before, self._after = Sums(), Sums()
         self._f_known = True
 
-    def add(self, block: Block, info: FileInfo) -> None:
+    def add(self, sample: int, block: Block, info: FileInfo) -> None:
         room, batch = self._limit - self._before.events, block.batch
         if room <= 0 or not info.declaration.terms or info.reweighted:
             return

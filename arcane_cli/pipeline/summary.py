@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from arcane_cli.errors import warn
 from arcane_cli.formats.base import Block, FileInfo, Source
@@ -14,6 +14,13 @@ from arcane_cli.options import ReadOptions
 from arcane_cli.pipeline.preview import Preview, Previewer
 from arcane_cli.pipeline.scanning import each_block, each_sample, normalisation_of, note_truncation
 from arcane_cli.statistics import Sums, Trials
+
+if TYPE_CHECKING:
+    from arcane_cli.pipeline.local import LocalStatistics
+    from arcane_cli.pipeline.parts import Parts
+
+# Is shown each block of the one pass, with its sample's number.
+Listener = Callable[[int, Block, FileInfo], None]
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,20 @@ class Statistics(Sums):
     before: Sums | None  # for outputs: the weights before arcane changed them
     preview: Preview | None
     samples: tuple[Sample, ...]
+    by: LocalStatistics | None = None
+    parts: Parts | None = None
+
+    @property
+    def pb_per_weight(self) -> list[float] | None:
+        """For each sample, what turns one of its weights into its part of the cross section."""
+        if self.cross_section is None:
+            return None
+        shares = _shares(self.samples)
+        total = sum(shares)
+        return [
+            share / total * (sample.normalisation.to_pb or 0.0) / max(sample.sums.events, 1)
+            for share, sample in zip(shares, self.samples, strict=True)
+        ]
 
     def as_dict(self) -> dict[str, Any]:
         return super().as_dict() | {
@@ -50,6 +71,8 @@ class Statistics(Sums):
             "deferred": list(self.deferred),
             "before": self.before and self.before.as_dict(),
             "preview": self.preview and self.preview.as_dict(),
+            "by": self.by and self.by.as_dict(),
+            "parts": self.parts and self.parts.as_dict(),
             "files": [
                 {
                     "name": sample.info.name,
@@ -64,9 +87,17 @@ class Statistics(Sums):
         }
 
 
-def summarise(paths: Sequence[str], reading: ReadOptions, preview: bool | None) -> Statistics:
+def summarise(
+    paths: Sequence[str],
+    reading: ReadOptions,
+    preview: bool | None,
+    listeners: Sequence[Listener] = (),
+) -> Statistics:
     previewer = Previewer(preview)
-    samples = [_read_sample(source, previewer) for source in each_sample(paths, reading)]
+    samples = [
+        _read_sample(number, source, [*listeners, previewer.add])
+        for number, source in enumerate(each_sample(paths, reading))
+    ]
     filled = [sample for sample in samples if sample.sums.events] or samples
     _warn_of_differences(filled)
     kinds = {sample.normalisation.kind for sample in filled}
@@ -96,7 +127,7 @@ def summarise(paths: Sequence[str], reading: ReadOptions, preview: bool | None) 
     )
 
 
-def _read_sample(source: Source, previewer: Previewer) -> Sample:
+def _read_sample(number: int, source: Source, listeners: Sequence[Listener]) -> Sample:
     sums, trials = Sums(), Trials()
 
     def add(block: Block) -> None:
@@ -104,7 +135,8 @@ def _read_sample(source: Source, previewer: Previewer) -> Sample:
         weights = block.batch.event_sums(block.batch.weight)
         sums += Sums.of(weights)
         trials.fill(block.batch.trials, weights)
-        previewer.add(block, source.info)
+        for listener in listeners:
+            listener(number, block, source.info)
 
     each_block(source, "reading", add)
     note_truncation(source, sums.events)
@@ -117,15 +149,19 @@ def _read_sample(source: Source, previewer: Previewer) -> Sample:
     return Sample(source.info, sums, found)
 
 
-def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
+def _shares(samples: Sequence[Sample]) -> list[float]:
     """Files are runs of one process, so each counts by its events, or else by its trials."""
+    if all(sample.normalisation.kind == "trials" for sample in samples if sample.sums.events):
+        return [s.sums.events / (s.normalisation.to_pb or 1.0) for s in samples]
+    return [float(sample.sums.events) for sample in samples]
+
+
+def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
     values = [sample.cross_section for sample in samples]
     known = [value for value in values if value is not None]
     if len(known) < len(values):
         return None, None
-    shares = [float(sample.sums.events) for sample in samples]
-    if all(sample.normalisation.kind == "trials" for sample in samples):
-        shares = [s.sums.events / (s.normalisation.to_pb or 1.0) for s in samples]
+    shares = _shares(samples)
     errors = [sample.normalisation.error or 0.0 for sample in samples]
     mean = sum(share * value for share, value in zip(shares, known, strict=True)) / sum(shares)
     error = math.hypot(*(s * e for s, e in zip(shares, errors, strict=True))) / sum(shares)
