@@ -161,7 +161,7 @@ def _logarithmic_edges(low: float, high: float, about: int) -> tuple[float, ...]
     wanted = about / math.log10(high / low)
     per_decade = min((1, 2, 3, 5, 10, 20), key=lambda n: abs(math.log(n / wanted)))
     first, last = per_decade * math.log10(low), per_decade * math.log10(high)
-    digits = 1 if per_decade <= 3 else 2
+    digits = 1 if per_decade <= 3 else 2 if per_decade <= 5 else 3
     steps = range(math.floor(first), math.ceil(last) + 1)
     return tuple(float(f"{10 ** (k / per_decade):.{digits}g}") for k in steps)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from arcane_cli.binning import BinRequest, Bins, Extent, entries
 from arcane_cli.errors import UsageError, warn
-from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.formats.base import Block, Source
 from arcane_cli.pipeline.spool import Spool
 from arcane_cli.pipeline.variables import BlockValues, Variable
 from arcane_cli.statistics import Sums, SumsByKey
@@ -68,10 +68,10 @@ class LocalTally:
         self._variable: Variable | None = None
         self._extent = Extent()
 
-    def add(self, sample: int, block: Block, info: FileInfo) -> None:
-        variable, values = BlockValues(block, info).require(self._name)
+    def add(self, sample: int, block: Block, source: Source) -> None:
+        variable, values = BlockValues(block, source.info).require(self._name)
         self._variable = self._variable or variable
-        self._variable.require_same(variable, info.name)
+        self._variable.require_same(variable, source.info.name)
         if variable.by_value and self._request is not None:
             raise UsageError(f"each {variable.name} has a bin of its own.\nLeave out --bins.")
         self._extent.add(values)

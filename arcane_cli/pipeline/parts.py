@@ -15,7 +15,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import warn
 from arcane_cli.exactness.tally import OFF_F, OFF_P, UNKNOWN_F
-from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.formats.base import Block, Source
 from arcane_cli.history import History
 from arcane_cli.pipeline.audit import Audit
 from arcane_cli.pipeline.survey import no_records, require_records
@@ -71,11 +71,11 @@ class PartsTally:
         self._scatter = 0.0  # Σ (|W| − E[|W| | V])²
         self._unrecorded_negative = 0
 
-    def add(self, sample: int, block: Block, info: FileInfo) -> None:
-        require_records(info)
+    def add(self, sample: int, block: Block, source: Source) -> None:
+        require_records(source.info)
         batch = block.batch
         history = History.of(batch.weight, block.records())
-        self._audit.add(history, info)
+        self._audit.add(history, source.info)
         weight = batch.event_sums(batch.weight)
         recorded = batch.event_sums(history.recorded.astype(np.float64)) > 0
         with np.errstate(all="ignore"):

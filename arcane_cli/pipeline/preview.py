@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.formats.base import Block, Source
 from arcane_cli.history import History
 from arcane_cli.redistribution.channel_average import channel_average
 from arcane_cli.redistribution.correction import FunctionCorrector, weight_corrections
@@ -40,8 +40,8 @@ class Previewer:
         self._before, self._after = Sums(), Sums()
         self._f_known = True
 
-    def add(self, sample: int, block: Block, info: FileInfo) -> None:
-        room, batch = self._limit - self._before.events, block.batch
+    def add(self, sample: int, block: Block, source: Source) -> None:
+        room, batch, info = self._limit - self._before.events, block.batch, source.info
         if room <= 0 or not info.declaration.terms or info.reweighted:
             return
         history = History.of(batch.weight, block.records())

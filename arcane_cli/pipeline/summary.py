@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from arcane_cli.pipeline.parts import Parts
 
 # Is shown each block of the one pass, with its sample's number.
-Listener = Callable[[int, Block, FileInfo], None]
+Listener = Callable[[int, Block, Source], None]
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _read_sample(number: int, source: Source, listeners: Sequence[Listener]) -> 
         sums += Sums.of(weights)
         trials.fill(block.batch.trials, weights)
         for listener in listeners:
-            listener(number, block, source.info)
+            listener(number, block, source)
 
     each_block(source, "reading", add)
     note_truncation(source, sums.events)

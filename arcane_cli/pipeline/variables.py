@@ -26,6 +26,11 @@ class Variable:
     pathways: tuple[str, ...] = ()  # if its values are pathways, counted from 1
     by_value: bool = False
 
+    @property
+    def axis_label(self) -> str:
+        """The name, with the unit if the meaning ends in one."""
+        return self.name + "".join(self.meaning.partition(" [")[1:])
+
     def bins(self, extent: Extent, request: BinRequest, about: int) -> Bins:
         if self.pathways:
             values = tuple(map(float, range(1, len(self.pathways) + 1)))
