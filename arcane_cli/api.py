@@ -19,14 +19,23 @@ _DEFAULT_READING = ReadOptions()
 def stats(
     files: PathLike | Sequence[PathLike],
     *,
+    by: str | None = None,
+    bins: int | str | Sequence[float] | None = None,
+    parts: bool = False,
     preview: bool | None = None,
     reading: ReadOptions = _DEFAULT_READING,
 ) -> Statistics:
     """Measure the sign problem of one or more files.
 
+    `by` names a variable to measure it in bins of, and `bins` is their count or their edges.
+    `parts` divides CV² into its four parts, which needs history records.
     What reweighting would leave is worked out from the first 10,000 events; from all of them
     with `preview=True`, and not at all with `preview=False`.
     """
+    if by is not None or bins is not None or parts:
+        from arcane_cli.pipeline.breakdown import break_down
+
+        return break_down(path_list(files), reading, preview, by, bins, parts)
     from arcane_cli.pipeline.summary import summarise
 
     return summarise(path_list(files), reading, preview)
@@ -109,10 +118,10 @@ def _rewrite(
     if plan_file is None:
         return rewrite(source, target, reading, settings, run)
     from arcane_cli.formats.outputs import check_target
-    from arcane_cli.pipeline.plan_file import read_plan
+    from arcane_cli.grid.plan_file import read_plan
 
     check_target(target, [os.fspath(plan_file)])
     plan = read_plan(os.fspath(plan_file))
-    return rewrite(
-        source, target, plan.reading_for(reading), plan.settings_for(settings), run, plan
-    )
+    plan.require_step(settings.step)
+    recipe = plan.recipe_for(settings, reading)
+    return rewrite(source, target, recipe.reading, recipe.settings, run, plan)

@@ -104,14 +104,15 @@ class Spectrum:
         self.counts = np.bincount(index, np.concatenate([self.counts, other.counts])).astype(float)
         self.sums = np.bincount(index, np.concatenate([self.sums, other.sums])).astype(float)
 
-    def efficiency(self, w_ref: float) -> float:
+    def efficiency(self, w_ref: float | None) -> float:
         """The mean of α; exact but for the one bin that holds `w_ref`."""
+        if w_ref is None:
+            return float(self.counts[self.sums > 0].sum() / self.counts.sum())
         accepted = np.minimum(self.sums, self.counts * w_ref).sum() / w_ref
         return float(accepted / self.counts.sum())
 
     def w_ref_for(self, efficiency: float) -> float:
-        filled = self.sums > 0
-        reachable = self.counts[filled].sum() / self.counts.sum()
+        filled, reachable = self.sums > 0, self.efficiency(None)
         if efficiency > reachable * (1 + 1e-12):
             raise UsageError(
                 f"an efficiency of {efficiency:g} cannot be reached: events of weight 0 are "

@@ -27,7 +27,7 @@ def arcane(*arguments, code=0, **options):
     """Run the command and check its exit code. `stdout` is bytes, `stderr` text."""
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
     done.stderr = done.stderr.decode()
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
     assert code is None or done.returncode == code, done.stderr
     return done
 

@@ -133,6 +133,9 @@ def reading_options(function: Function) -> Function:
 seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, metavar="N", help="Results repeat for a seed."
 )
+jobs_option = click.option(
+    "--jobs", type=int, default=1, show_default=True, metavar="N", help="Cores to use."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 files_argument = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 force_option = click.option(
@@ -198,7 +201,5 @@ rewrite_options = options(
     plan_option,
     friend_option,
     seed_option,
-    click.option(
-        "--jobs", type=int, default=1, show_default=True, metavar="N", help="Cores to use."
-    ),
+    jobs_option,
 )

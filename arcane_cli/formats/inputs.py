@@ -13,6 +13,8 @@ from typing import IO
 
 from arcane_cli.errors import FileAccessError, MissingInputError, UsageError, accessing
 
+_PIPE_READ = 1 << 16
+
 
 def is_address(path: str) -> bool:
     return bool(re.match(r"([A-Za-z][\w+.-]*::)*[A-Za-z][\w+.-]+://", path))
@@ -45,8 +47,13 @@ class RawInput:
         with accessing(f"read {self.name}"):
             if self.seekable:
                 return os.pread(self.file.fileno(), size, offset)
-            first, self._unread = self._unread[:size], self._unread[size:]
-            return first + self.file.read(size - len(first))
+            pieces, self._unread = [self._unread[:size]], self._unread[size:]
+            size -= len(pieces[0])
+            # One read at a time: a buffered one could sit on a signal while the pipe is stalled.
+            while size and (piece := os.read(self.file.fileno(), min(size, _PIPE_READ))):
+                pieces.append(piece)
+                size -= len(piece)
+            return b"".join(pieces)
 
     def spool(self) -> None:
         """Copy a pipe to a file with no name, which cannot be left behind."""

@@ -66,14 +66,10 @@ def _writing(target: str) -> AbstractContextManager[None]:
     )
 
 
-def partial_files(target: Path) -> list[Path]:
-    """What a process that was killed outright may have left beside this output."""
-    prefix = f".{target.name[:100]}."
-    return [
-        path
-        for path in target.parent.glob(".*.part")
-        if path.name.startswith(prefix) and len(path.name) == len(prefix) + len("12345678.part")
-    ]
+def partial_files(folder: Path, names: Iterable[str]) -> list[Path]:
+    """What processes that were killed outright may have left of these outputs."""
+    stems = {name[:100] for name in names}
+    return [p for p in folder.glob(".*.part") if p.name[1 : -len(".12345678.part")] in stems]
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from arcane_cli.version import __version__
 
 if TYPE_CHECKING:
     from arcane_cli.exactness.verdict import Verdict
-    from arcane_cli.pipeline.plans import Plan
+    from arcane_cli.grid.plans import Plan
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ class _Job:
                     sink.write(payload)
             verdict = self.surveyor.conclude(self.run.force)
             source.check_unchanged()
-            plan.require_similar(source, survey)
+            plan.require_similar(source, survey, convention.converted)
             result = Result(
                 survey.raw,
                 harvest.kept.total,

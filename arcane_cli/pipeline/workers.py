@@ -1,51 +1,86 @@
-"""Runs functions over items in order, in this process or in forked ones."""
+"""Runs functions over items in order, in this process or in forked ones.
+
+Each worker has a pipe of its own. The standard library's pools share one, and wait for ever if a
+worker is killed halfway through a message.
+"""
 
 from __future__ import annotations
 
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from arcane_cli.errors import FileAccessError
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future, ProcessPoolExecutor
+    from multiprocessing.connection import Connection
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_inherited: Sequence[Callable[[Any], Any]] = ()
+_Functions = Sequence[Callable[[Any], Any]]
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@dataclass
+class _Ticket:
+    function: int
+    item: Any
+    answer: tuple[Any, Exception | None] | None = None
 
 
 class Workers:
-    def __init__(
-        self,
-        functions: Sequence[Callable[[Any], Any]] = (),
-        pool: ProcessPoolExecutor | None = None,
-        jobs: int = 1,
-    ) -> None:
-        self._functions, self._pool, self._ahead = functions, pool, 2 * jobs
-
-    @property
-    def parallel(self) -> bool:
-        return self._pool is not None
+    def __init__(self, functions: _Functions = (), pipes: Sequence[Connection] = ()) -> None:
+        self._functions, self._ahead = functions, 2 * len(pipes)
+        self._idle = list(pipes)
+        self._busy: dict[Any, _Ticket] = {}
+        self._waiting: deque[_Ticket] = deque()
 
     def map(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item]
     ) -> Iterator[tuple[_Item, _Result]]:
         """Each item with its result. Only a few are under way at a time."""
-        if self._pool is None:
+        if not self._ahead:
             yield from ((item, function(item)) for item in items)
             return
         index = self._functions.index(function)
-        pending: deque[tuple[_Item, Future[_Result]]] = deque()
+        pending: deque[_Ticket] = deque()
         for item in items:
-            pending.append((item, self._pool.submit(_call, index, item)))
+            pending.append(_Ticket(index, item))
+            self._waiting.append(pending[-1])
+            self._exchange(timeout=0)
             if len(pending) > self._ahead:
-                done, future = pending.popleft()
-                yield done, future.result()
-        yield from ((done, future.result()) for done, future in pending)
+                yield self._redeem(pending.popleft())
+        while pending:
+            yield self._redeem(pending.popleft())
+
+    def _redeem(self, ticket: _Ticket) -> tuple[Any, Any]:
+        while ticket.answer is None:
+            self._exchange(timeout=None)
+        result, error = ticket.answer
+        if error is not None:
+            raise error
+        return ticket.item, result
+
+    def _exchange(self, timeout: float | None) -> None:
+        """Collect answers, and hand out tasks: one to a worker, so that neither side can block."""
+        from multiprocessing.connection import wait
+
+        try:
+            ready: list[Any] = wait(self._busy, timeout) if self._busy else []
+            for pipe in ready:
+                self._busy.pop(pipe).answer = pipe.recv()
+                self._idle.append(pipe)
+            while self._idle and self._waiting:
+                pipe = self._idle.pop()
+                ticket = self._busy[pipe] = self._waiting.popleft()
+                pipe.send((ticket.function, ticket.item))
+        except (EOFError, OSError):
+            raise FileAccessError(
+                "a worker process died, perhaps for lack of memory.\nRun again with fewer --jobs."
+            ) from None
 
 
 @contextmanager
@@ -55,27 +90,37 @@ def start_workers(jobs: int, *functions: Callable[[Any], Any]) -> Iterator[Worke
         yield Workers()
         return
     import multiprocessing
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _start, (functions,))
-    try:
-        yield Workers(functions, pool, jobs)
-    except BrokenProcessPool:
-        raise FileAccessError(
-            "a worker process died, perhaps for lack of memory.\nRun again with fewer --jobs."
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start(functions: Sequence[Callable[[Any], Any]]) -> None:
-    global _inherited
-    _inherited = functions
-    # The parent alone cleans up.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
+    context = multiprocessing.get_context("fork")
+    pipes: list[Connection] = []
+    with ExitStack() as cleanup:
+        # Until a worker has handlers of its own, a signal would make it run ours.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+        try:
+            for _ in range(jobs):
+                ours, theirs = context.Pipe()
+                pipes.append(cleanup.enter_context(ours))
+                worker = context.Process(target=_serve, args=(functions, theirs, pipes))
+                with theirs:
+                    worker.start()
+                cleanup.callback(worker.join)
+                cleanup.callback(worker.kill)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        yield Workers(functions, pipes)
 
 
-def _call(index: int, item: Any) -> Any:
-    return _inherited[index](item)
+def _serve(functions: _Functions, pipe: Connection, parents_ends: Sequence[Connection]) -> None:
+    # The parent alone cleans up; and if it is killed, its pipes must close.
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    for end in parents_ends:
+        end.close()
+    with suppress(EOFError, OSError):
+        while True:
+            index, item = pipe.recv()
+            try:
+                answer = functions[index](item), None
+            except Exception as error:
+                answer = None, error
+            pipe.send(answer)

@@ -55,12 +55,17 @@ class Layout:
             return rows, np.zeros(len(rows), bool)
         return rows, (rows >= 0) & (positions < self.closing.start[rows])
 
+    def require_ended(self, tags: Tags, name: bytes) -> None:
+        if (position := self.text.first_unended(tags, name)) is not None:
+            self.refuse(position, f"this {name.decode()} tag does not end in >.")
+
     def _real(self, name: bytes) -> Tags:
         tags = self.text.tags(name)
         return tags[~self.text.on_hash_line(tags.start)]
 
     def _pairs(self, tags: Tags, name: str) -> tuple[Tags, Tags]:
         count = len(tags.start)
+        self.require_ended(tags, name.encode())
         wrong = first_true(tags.closing != (np.arange(count) % 2 == 1))
         if wrong is not None and tags.closing[wrong]:
             self.refuse(int(tags.start[wrong]), f"this </{name}> has no <{name}> before it.")

@@ -51,6 +51,7 @@ def find_elements(layout: Layout, name: bytes) -> Elements:
     wanted &= layout.text.at(tags.end - 2) != SLASH
     if not wanted.all():
         tags, rows = tags[wanted], rows[wanted]
+    layout.require_ended(tags, name)
     opening = np.flatnonzero(~tags.closing)
     following = np.minimum(opening + 1, len(rows) - 1)
     if (i := first_true(~tags.closing[following] | (rows[following] != rows[opening]))) is not None:

@@ -47,20 +47,28 @@ class LheSource(Source):
             self.info = replace(before.info, name=name)
         self._first_events = splitter.buffer[:LOOK_AHEAD]
         self._read_before = False
+        self._places: list[LheChunk] | None = None  # of every chunk, in a plain file
 
     def chunks(self, for_workers: bool = False) -> Iterator[LheChunk]:
+        if self._places is not None:
+            for chunk in self._places:
+                self._splitter.stream.raw_offset = chunk.offset + chunk.size
+                yield chunk
+            return
         again, self._read_before = self._read_before, True
         if again:
             self._splitter = _new_splitter(self._raw)
             self._splitter.read_header()
-        splitter = self._splitter
+        splitter, places = self._splitter, []
         for chunk in splitter.chunks(self._needs_closing):
             if chunk.fault and chunk.recoverable and self.options.allow_truncated:
                 self.truncated = True
-            elif for_workers and splitter.stream.verbatim:
-                yield replace(chunk, data=None)
+            elif splitter.stream.verbatim:
+                places.append(replace(chunk, data=None))
+                yield places[-1] if for_workers else chunk
             else:
                 yield chunk
+        self._places = places if splitter.stream.verbatim else None
         if splitter.misspelt and not again:
             warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
 

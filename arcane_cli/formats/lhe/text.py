@@ -43,6 +43,8 @@ class Text:
         self.bytes = np.frombuffer(data, np.uint8)
 
     def at(self, positions: IntArray) -> NDArray[np.uint8]:
+        if not self.data:
+            return np.zeros(len(positions), np.uint8)
         return self.bytes.take(positions, mode="clip")
 
     def windows(self, positions: IntArray, width: int) -> NDArray[np.uint8]:
@@ -105,7 +107,8 @@ class Text:
             return index
         here = positions[index]
         match = _NAME_END.take(self.at(here + len(word)))
-        return index[match & (self.windows(here, len(word)).view(f"S{len(word)}")[:, 0] == word)]
+        match &= self.windows(here, len(word)).view(f"S{len(word)}")[:, 0] == word
+        return index[match]
 
     @cached_property
     def hash_lines(self) -> IntArray:
@@ -135,7 +138,7 @@ class Text:
 
     def _tag_ends(self, positions: IntArray) -> IntArray:
         """The next `>`, which is seldom far."""
-        ends = positions + (self.windows(positions, 32) == CLOSE).argmax(axis=1)
+        ends: IntArray = positions + (self.windows(positions, 32) == CLOSE).argmax(axis=1)
         if len(far := np.flatnonzero(self.at(ends) != CLOSE)):
             every = np.append(self.find_all(b">"), len(self.data) - 1)
             ends[far] = every.take(every.searchsorted(positions[far]), mode="clip")
@@ -149,6 +152,14 @@ class Text:
         if len(longer := np.flatnonzero(self.at(ends) != CLOSE)):
             ends[longer] = self._tag_ends(ends[longer])
         return Tags(self.angles[index], ends + 1, closing[index])
+
+    def first_unended(self, tags: Tags, name: bytes) -> int | None:
+        """Where the first of these tags starts that runs into another for lack of its `>`."""
+        longer = tags[np.flatnonzero(tags.end - tags.start > len(name) + 2 + tags.closing)]
+        following = self.next_angle(longer.start + 1)
+        runs_on = (longer.start < following) & (following < longer.end)
+        bad = longer.start[runs_on | (self.at(longer.end - 1) != CLOSE)]
+        return int(bad[0]) if len(bad) else None
 
     def slices(self, starts: IntArray, ends: IntArray) -> list[bytes]:
         data = self.data

@@ -1,0 +1,1 @@
+"""Campaigns of many shards that must end with one common weight: see docs/grid.md."""

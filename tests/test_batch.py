@@ -1,0 +1,126 @@
+"""`batch`, on a local cluster and on a scheduler and workers of our own on loopback."""
+
+import gzip
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+import toys
+from support import arcane, plain_text
+
+import arcane_cli
+
+# Channel averaging; but the first worker to start writing is killed outright.
+FATAL = """
+import glob, os
+def g(view):
+    if glob.glob({parts!r}) and not os.path.exists({mark!r}):
+        open({mark!r}, "w").close()
+        os.kill(os.getpid(), 9)
+    return view.p * view.f.sum(1, keepdims=True) / view.p.sum(1, keepdims=True) - view.f
+"""
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    with ExitStack() as cleanup:
+
+        def start(program, *arguments):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
+            command += ["--host", "127.0.0.1", "--scheduler-file", "address.json"]
+            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            cleanup.callback(process.wait)
+            cleanup.callback(process.kill)
+            return process
+
+        process = start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", folder)
+        file = folder / "address.json"
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        yield json.loads(file.read_text())["address"]
+
+
+@pytest.fixture
+def shards(tmp_path):
+    paths = [toys.two_pathways(400, seed).write(tmp_path / f"s{seed}.lhe") for seed in range(3)]
+    (tmp_path / "s3.lhe.gz").write_bytes(gzip.compress(toys.two_pathways(400, 3).text().encode()))
+    return [*paths, tmp_path / "s3.lhe.gz"]
+
+
+def assert_as_the_planned_pipe(shards, folder, *options):
+    assert sorted(path.name for path in folder.iterdir()) == [".arcane", *(s.name for s in shards)]
+    arcane("plan", *shards, "-o", folder.parent / "plan.json", *options)
+    for shard in shards:
+        expected = folder.parent / f"expected-{shard.name}"
+        arcane_cli.reweight(shard, expected, plan=folder.parent / "plan.json", seed=4)
+        assert (folder / shard.name).read_bytes() == expected.read_bytes()
+
+
+def test_a_local_cluster(shards, tmp_path):
+    done = arcane("batch", *shards, "-o", tmp_path / "out", "--seed", 4, "--jobs", 2)
+    assert "1,600" in done.stderr
+    assert "Shards finished: 4," in done.stderr
+    assert_as_the_planned_pipe(shards, tmp_path / "out")
+
+
+def test_bad_shards_are_reported_and_a_rerun_does_only_what_is_left(scheduler, shards, tmp_path):
+    whole = shards[1].read_bytes()
+    shards[1].write_bytes(whole[:5000])
+    shutil.copy(shards[0], tmp_path / "copy.lhe")
+    names = [shard.name for shard in shards]
+    command = ("batch", "-o", "out", "--scheduler", scheduler, *names)
+    message = arcane(*command, "copy.lhe", cwd=tmp_path, code=65).stderr
+    assert "s1.lhe, event" in message
+    assert "2 of 5 shards failed" in message
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("s*")}
+    assert sorted(path.name for path in written) == [names[0], *names[2:]]
+
+    shards[1].write_bytes(whole)
+    message = arcane(*command, "copy.lhe", cwd=tmp_path, code=65).stderr
+    assert "count double" in message
+    assert "Shards finished: 4, of which 3 in an earlier run" in message
+    assert {path: path.stat().st_mtime_ns for path in written} == written
+
+    (tmp_path / "out" / names[0]).write_text("cut")
+    assert "of which 3 in" in arcane(*command, cwd=tmp_path).stderr
+    assert arcane_cli.stats(list((tmp_path / "out").glob("s*"))).unweighting_efficiency > 0.99
+    assert "does not fit" in arcane(*command, "--variations", "drop", cwd=tmp_path, code=65).stderr
+
+
+def test_a_given_plan_and_files_without_records(scheduler, tmp_path):
+    for seed in range(2):
+        text = plain_text(toys.two_pathways(300, seed).weight)
+        (tmp_path / f"{seed}.lhe").write_text(text)
+    assert "rejection alone" in arcane("plan", "0.lhe", "-o", "p.json", cwd=tmp_path).stderr
+    options = ("-o", "out", "--plan", "p.json", "--scheduler", scheduler)
+    arcane("batch", "0.lhe", "1.lhe", *options, cwd=tmp_path)
+    piped = arcane("unweight", "1.lhe", "-", "--plan", "p.json", cwd=tmp_path)
+    assert (tmp_path / "out" / "1.lhe").read_bytes() == piped.stdout
+
+
+def test_what_is_refused_before_any_work(shards, tmp_path):
+    (tmp_path / "again").mkdir()
+    shutil.copy(shards[0], tmp_path / "again")
+    twins = (shards[0], tmp_path / "again" / shards[0].name)
+    assert "keep their inputs' names" in arcane("batch", *twins, "-o", "x", code=2).stderr
+    assert "is the input" in arcane("batch", *shards, "-o", tmp_path, code=2).stderr
+    assert not (tmp_path / ".arcane").exists()
+
+
+# Last, since it leaves the scheduler with one worker.
+def test_a_killed_worker_loses_nothing(scheduler, shards, tmp_path):
+    folder, mark = tmp_path / "out", tmp_path / "killed"
+    (tmp_path / "fatal.py").write_text(FATAL.format(parts=f"{folder}/.*.part", mark=str(mark)))
+    strategy = ("--strategy", f"{tmp_path}/fatal.py:g")
+    arcane("batch", *shards, "-o", folder, "--seed", 4, "--scheduler", scheduler, *strategy)
+    assert mark.exists()
+    assert_as_the_planned_pipe(shards, folder, *strategy)

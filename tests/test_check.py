@@ -1,0 +1,115 @@
+"""The exactness tests catch planted faults, and let honest files pass."""
+
+import json
+
+import numpy as np
+import pytest
+import toys
+from honest_files import KINDS, margins, verdict_on
+from support import arcane, shared
+
+import arcane_cli
+from arcane_cli import ArcaneWarning, InputError
+
+REFERENCE = """ee_deferred ee_mcatnlo ee_variations estimated latents new_pathway two_stages
+two_terms unknown_f"""
+
+
+def _cancelling_error(v):
+    return np.where(v < 0.618, 1.3, 0.7)  # the pathway's events are split evenly there
+
+
+def _cut_on_a_latent(events):
+    toy = toys.two_pathways(events, latents=2)
+    return toy[toy.latent[:, 1] > 0.02]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_honest_files_pass(kind):
+    assert margins(kind, files=100, largest=20_000, seed=0).max() < 1
+
+
+@pytest.mark.parametrize("name", REFERENCE.split())
+def test_the_reference_samples_pass(name):
+    (verdict,) = arcane_cli.check(shared(f"samples/{name}.lhe.gz"))
+    assert verdict.passed
+
+
+def test_a_density_error_that_cancels_in_the_total_is_located():
+    toy = toys.with_wrong_density(toys.two_pathways(20_000), _cancelling_error)
+    verdict = verdict_on(toy)
+    assert verdict.terms[0].pathways[1].seen_over_expected == pytest.approx(1, abs=0.04)
+    finding = next(f for f in verdict.findings if f.pathway == "c1")
+    assert "v0" in finding.where
+    assert "Jacobian" in finding.cause
+
+
+def test_a_wrong_share_is_sized_and_told_from_a_jacobian():
+    toy = toys.with_wrong_density(toys.two_pathways(20_000), lambda v: 0.8 + 0 * v)
+    verdict = verdict_on(toy)
+    finding = next(f for f in verdict.findings if f.pathway == "c1")
+    assert "too low" in finding.cause
+    assert "looks constant" in finding.cause
+    # The mean of W_Δ, straight from the formulas.
+    delta = toy.f.sum(axis=1) / toy.p.sum(axis=1) - toy.weight
+    assert verdict.terms[0].bias == pytest.approx(delta.sum() / toy.weight.sum())
+
+
+def test_a_cut_on_a_latent_is_found():
+    assert all("u1" in f.message for f in verdict_on(_cut_on_a_latent(5000)).findings)
+    assert not verdict_on(_cut_on_a_latent(5000)).passed
+
+
+def test_latents_that_depend_on_each_other_or_on_the_event():
+    toy = toys.two_pathways(3000, latents=2)
+    toy.latent[:, 0] = toy.latent[:, 1]
+    assert "not independent" in verdict_on(toy).findings[0].message
+    toy.latent[:, 0] = toy.visible[:, 0]
+    assert "computed from it" in verdict_on(toy).findings[0].cause
+
+
+def test_a_fault_still_shows_after_unweighting():
+    toy = toys.with_wrong_density(toys.two_pathways(60_000), lambda v: 0.7 + 0 * v)
+    assert not verdict_on(toys.unweighted_first(toy)).passed
+
+
+def test_the_stated_reach_is_true():
+    reach = verdict_on(toys.two_pathways(20_000)).terms[0].pathways[1].detectable
+    for share, passes in ((0.4, True), (2.0, False)):
+        toy = toys.with_wrong_density(
+            toys.two_pathways(20_000), lambda v, s=share: 1 + s * reach + 0 * v
+        )
+        assert verdict_on(toy).passed == passes
+
+
+def test_a_failing_file_on_the_command_line(tmp_path):
+    source, output = _cut_on_a_latent(5000).write(tmp_path / "in.lhe"), tmp_path / "out.lhe"
+    words = arcane("check", source, code=3).stdout.decode()
+    for part in ("FAILED", "Term toy", "latent u1", "Likely cause", "could have revealed"):
+        assert part in words
+    assert not json.loads(arcane("check", "--json", source, code=3).stdout)["passed"]
+    assert "--force" in arcane("reweight", source, output, code=3).stderr
+    assert not output.exists()
+    with pytest.warns(ArcaneWarning, match="because of --force"):
+        arcane_cli.reweight(source, output, force=True)
+    assert 'force="yes"' in output.read_text()
+
+
+def test_files_together_show_what_each_is_too_small_for(tmp_path):
+    paths = [
+        toys.with_wrong_density(toys.two_pathways(1000, seed), lambda v: 0.8 + 0 * v).write(
+            tmp_path / f"{seed}.lhe"
+        )
+        for seed in range(12)
+    ]
+    assert [verdict.passed for verdict in arcane_cli.check(paths)] == [True] * 12 + [False]
+
+
+def test_disagreements_within_a_record(tmp_path):
+    toy = toys.two_pathways(200)
+    toy.f = toy.f * [1, 1.1]
+    assert "weight × density is not f" in verdict_on(toy).terms[0].notes[0]
+    text = toy.text().replace("#arcane toy 1 1 ", "#arcane toy 1 2 ")
+    (tmp_path / "in.lhe").write_text(text)
+    with pytest.raises(InputError, match="recorded factor is 2"):
+        arcane_cli.check(tmp_path / "in.lhe")

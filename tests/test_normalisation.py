@@ -1,0 +1,131 @@
+"""Which convention is found, and what an output's header then says."""
+
+import re
+
+import numpy as np
+import pylhe
+import pytest
+from support import event_text, file_text, plain_text, read_events, weights_of
+
+import arcane_cli
+from arcane_cli import ArcaneWarning, InputError, ReadOptions
+
+SIZES = np.tile([1.0, 2.0, 3.0, 2.0], 50)  # the mean is 2, and the sum 400
+SIGNS = np.tile([1, 1, 1, -1], 50)
+
+
+def with_xsecup(weights, xsecup, idwtup, header=""):
+    return plain_text(weights, idwtup=idwtup, processes=[f"{xsecup} 0 1 1"], header=header)
+
+
+def card(norm):
+    return f"<MGRunCard>\n {norm} = event_norm ! comment\n</MGRunCard>\n"
+
+
+def sherpa(attribute):
+    events = [event_text(w, attributes=f" {attribute}='4'") for w in 8.0 * SIGNS]
+    return file_text(events, idwtup=3, processes=["1 1 1 1"])
+
+
+# The text; its norm and cross section; the IDWTUP of its unweighted output.
+CASES = {
+    "IDWTUP 4": (with_xsecup(SIZES, 2, 4), "average", 2, 4),
+    "POWHEG without XSECUP": (plain_text(SIZES * SIGNS), "average", 1, -4),
+    "MadGraph average": (with_xsecup(SIZES * 0 + 2, 2, 3, card("average")), "average", 2, 3),
+    "MadGraph sum": (with_xsecup(SIZES, 400, -4, card("sum")), "sum", 400, 4),
+    "sum with no card": (with_xsecup(SIZES * 0 + 2, 400, 3), "sum", 400, 3),
+    "unit weights": (with_xsecup(SIGNS, 7, -3), "xsecup", 7, -3),
+    "signs under IDWTUP +3": (with_xsecup(SIGNS, 7, 3), "xsecup", 7, -4),
+    "JHUGen": (with_xsecup(SIZES / 2, 1e-3, 4, "JHUGenerator\n"), "xsecup", 1e-3, 4),
+    "Sherpa": (sherpa("trials"), "trials", 1, -4),
+    "LHEF 3 trials": (sherpa("ntries"), "trials", 1, -4),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_convention_is_found_and_its_cross_section_kept(case, tmp_path):
+    text, norm, cross_section, idwtup = CASES[case]
+    (tmp_path / "in.lhe").write_text(text)
+    found = arcane_cli.stats(tmp_path / "in.lhe")
+    assert (found.norm, found.cross_section) == (norm, pytest.approx(cross_section))
+    assert found.norm_reason
+
+    arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
+    after = arcane_cli.stats(tmp_path / "out.lhe")
+    slack = 3 * after.cross_section_error + 1e-9 * cross_section
+    assert after.cross_section == pytest.approx(cross_section, abs=slack)
+    init = pylhe.LHEFile.fromfile(tmp_path / "out.lhe").init
+    assert init.initInfo.weightingStrategy == idwtup
+    assert init.procInfo[0].xSection == pytest.approx(after.cross_section)
+    assert init.procInfo[0].unitWeight == pytest.approx(after.max_abs_w)
+
+
+def test_a_change_of_convention_is_said_and_written_down(tmp_path):
+    events = [event_text(w, attributes=" trials='4'") for w in SIZES]
+    info = '<xsecinfo neve="200" totxsec="1" maxweight="3" meanweight="2"/>\n'
+    text = file_text(events, idwtup=3, header=card("sum"), after_init=info)
+    (tmp_path / "in.lhe").write_text(text)
+    with pytest.warns(ArcaneWarning, match="IDWTUP 4"):
+        result = arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
+    text = (tmp_path / "out.lhe").read_text()
+    assert "average = event_norm" in text
+    assert set(re.findall(r"trials='(\d+)'", text)) == {"1"}
+    stated = dict(re.findall(r'(\w+)="([^"]*)"', re.search("<xsecinfo.*", text)[0]))
+    assert int(stated["neve"]) == result.after.events
+    assert [float(stated[key]) for key in ("totxsec", "maxweight", "meanweight")] == [0.5] * 3
+
+
+def test_each_process_gets_its_own_line(tmp_path):
+    events = [event_text(w, process=i % 3 + 1) for i, w in enumerate(SIZES)]
+    (tmp_path / "in.lhe").write_text(file_text(events, processes=["1 .1 3 1", "1 .1 3 2"]))
+    arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
+    events = read_events(tmp_path / "out.lhe")
+    processes = np.array([event.eventinfo.pid for event in events])
+    lines = pylhe.LHEFile.fromfile(tmp_path / "out.lhe").init.procInfo
+    assert [line.procId for line in lines] == [1, 2, 3]
+    for line in lines:
+        share = weights_of(events)[processes == line.procId].sum() / len(events)
+        assert line.xSection == pytest.approx(share)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_xsecup(SIZES, 37, 3),
+        with_xsecup(SIZES, 4000, 3, card("sum")),
+        with_xsecup(SIZES, 400, 3, card("average")),
+        with_xsecup(0.9 + SIZES / 20, 1e-3, 4),
+    ],
+    ids=["nothing agrees", "cut down", "card contradicted", "weights near 1"],
+)
+def test_an_ambiguous_file_needs_norm(text, tmp_path):
+    (source := tmp_path / "in.lhe").write_text(text)
+    with pytest.warns(ArcaneWarning, match="--norm"):
+        assert arcane_cli.stats(source).cross_section is None
+    with pytest.raises(InputError, match="--norm"):
+        arcane_cli.unweight(source, tmp_path / "out.lhe")
+    found = arcane_cli.stats(source, reading=ReadOptions(norm="average"))
+    assert found.cross_section == pytest.approx(found.sum_w / 200)
+
+
+def test_part_of_a_sum_is_not_taken_for_the_cross_section(tmp_path):
+    text = with_xsecup(SIZES, 400, 3, card("sum"))
+    (tmp_path / "in.lhe").write_text(text[: len(text) * 99 // 100])
+    lenient = ReadOptions(allow_truncated=True)
+    assert arcane_cli.stats(tmp_path / "in.lhe", reading=lenient).cross_section is None
+
+
+def test_several_files_are_runs_of_one_process(tmp_path):
+    texts = {
+        "a": with_xsecup(np.full(100, 0.1), 10, 3, card("sum")),
+        "b": with_xsecup(np.full(300, 0.034), 10.2, 3, card("sum")),
+        "c": with_xsecup(np.full(400, 10.0), 10, 4, '<initrwgt><weight id="x"/></initrwgt>'),
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    assert arcane_cli.stats([tmp_path / "a", tmp_path / "b"]).cross_section == pytest.approx(10.15)
+    with pytest.warns(ArcaneWarning) as caught:
+        found = arcane_cli.stats([tmp_path / name for name in texts])
+    assert (found.events, found.cross_section) == (800, pytest.approx(10.075))
+    assert [w for w in caught if "different normalisations" in str(w.message)]
+    assert [w for w in caught if "different weight ids" in str(w.message)]
