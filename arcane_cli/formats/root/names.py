@@ -10,6 +10,17 @@ W_MC = "arcane_w_mc"
 W_DELTA = "arcane_w_delta"
 VARIATION_PREFIX = "variation_"
 
+# Only in files converted from LHE.
+LHE_HEADER = "lhe_input_header"
+EVENT_GROUP = "event_group"
+NAMED_NUMBER_PREFIX = "info_"
+
+# ROOT prefers the main tree's branch to a friend's of the same name, so these are all new names.
+FRIEND_TREE = "arcane_friend"
+FRIEND_WEIGHT = "arcane_weight"
+FRIEND_GROUP = "arcane_id"
+FRIEND_TRIALS = "arcane_trials"
+
 
 def record_branch(term: Term, field: str) -> str:
     return f"arcane_{term.name}_{field}"

@@ -14,18 +14,19 @@ from typing import Any
 
 import awkward as ak
 import numpy as np
-import uproot
 from numpy.typing import NDArray
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.declaration import Term
-from arcane_cli.formats.outputs import output_path
+from arcane_cli.formats.root.codecs import default_compression
+from arcane_cli.formats.root.internals import TreeWriter
 from arcane_cli.formats.root.names import (
     DECLARATION,
     EVENTS,
     VARIATION_PREFIX,
     record_branches,
 )
+from arcane_cli.formats.root.writing import Filler, create_file, types_of
 
 # In the order of an LHE particle line.
 _WHOLE_FIELDS = ("pdgId", "status", "mother1", "mother2", "color1", "color2")
@@ -68,39 +69,41 @@ def branch_names(prefix: str, ids: Sequence[str]) -> dict[str, str]:
 
 
 class OwnLayoutWriter:
-    """Each batch becomes one basket per branch, so give it thousands of events at a time."""
+    """The first batch fixes the branches. Batches are copied, so their arrays may be reused."""
 
     def __init__(self, file: Any, terms: Sequence[Term], variation_ids: Sequence[str]) -> None:
         self._file, self._terms = file, terms
         self._variations = branch_names(VARIATION_PREFIX, variation_ids)
-        self._tree: Any = None
+        self._filler: Filler | None = None
 
     def write(self, events: EventColumns) -> None:
         branches = self._branches(events)
-        if self._tree is None:
-            types = {name: ak.type(array).content for name, array in branches.items()}
-            self._tree = self._file.mktree(EVENTS, types, counter_name=lambda _: "nParticle")
-        self._tree.extend(branches)
+        if self._filler is None:
+            tree = TreeWriter(self._file, EVENTS, types_of(branches), "", lambda _: "nParticle")
+            self._filler = Filler(tree)
+        self._filler.add(branches)
 
     def finish(self) -> None:
-        if self._tree is None:
+        if self._filler is None:
             self.write(EventColumns.empty(list(self._variations)))
+        assert self._filler is not None
+        self._filler.close()
 
     def _branches(self, events: EventColumns) -> dict[str, Any]:
         if set(events.variations) != set(self._variations):
             raise ValueError("every batch must have exactly the declared variations")
         branches: dict[str, Any] = {
-            "weight": np.asarray(events.weight, np.float64),
-            "process": np.asarray(events.process, np.int32),
-            "scale": np.asarray(events.scale, np.float64),
-            "alpha_qed": np.asarray(events.alpha_qed, np.float64),
-            "alpha_s": np.asarray(events.alpha_s, np.float64),
+            "weight": np.array(events.weight, np.float64),
+            "process": np.array(events.process, np.int32),
+            "scale": np.array(events.scale, np.float64),
+            "alpha_qed": np.array(events.alpha_qed, np.float64),
+            "alpha_s": np.array(events.alpha_s, np.float64),
         }
         for name, values in zip(PARTICLE_FIELDS, events.particles.T, strict=True):
-            flat = np.ascontiguousarray(values, np.int32 if name in _WHOLE_FIELDS else np.float64)
+            flat = np.array(values, np.int32 if name in _WHOLE_FIELDS else np.float64)
             branches[f"Particle_{name}"] = ak.unflatten(flat, events.particle_counts)
         for identifier, name in self._variations.items():
-            branches[name] = np.asarray(events.variations[identifier], np.float64)
+            branches[name] = np.array(events.variations[identifier], np.float64)
         for term in self._terms:
             table = np.zeros((len(events.weight), term.record_length))
             if term.name in events.records:
@@ -109,7 +112,7 @@ class OwnLayoutWriter:
             for name, columns in record_branches(term).items():
                 dtype = np.int32 if columns == 0 else np.float64
                 branches[name] = np.ascontiguousarray(table[:, columns], dtype)
-        return branches | dict(events.extra)
+        return branches | {name: np.array(values) for name, values in events.extra.items()}
 
 
 @contextmanager
@@ -117,7 +120,7 @@ def open_own_layout(
     target: str, declaration: str, terms: Sequence[Term] = (), variation_ids: Sequence[str] = ()
 ) -> Iterator[OwnLayoutWriter]:
     """The file appears under its name only if the context ends without an error."""
-    with output_path(target) as path, path.open("r+b") as stream, uproot.recreate(stream) as file:
+    with create_file(target, default_compression()) as file:
         writer = OwnLayoutWriter(file, terms, variation_ids)
         yield writer
         writer.finish()

@@ -1,0 +1,166 @@
+"""A range of entries as columns. A branch is read only when it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from arcane_cli.arrays import FloatArray, IntArray, first_true, places
+from arcane_cli.declaration import Term
+from arcane_cli.errors import BlockFault, InputError, RowFault
+from arcane_cli.events import Batch, Particles, Variations, require_weights
+from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.formats.root.columns import Column, Numbers
+from arcane_cli.formats.root.layouts import Layout
+from arcane_cli.formats.root.names import VARIATION_PREFIX, record_branch, record_branches
+from arcane_cli.formats.root.particles import read_particles
+from arcane_cli.formats.root.tables import Table
+from arcane_cli.history import MEND_RECORD, Records
+
+_SCALE_BRANCHES = ("scale", "Generator_scalePDF", "fac_scale")
+_MEND_FILE = "Correct the program that wrote the file."
+
+
+class RootBlock(Block):
+    def __init__(self, table: Table, layout: Layout, info: FileInfo, start: int, stop: int) -> None:
+        self.table, self.layout, self._info = table, layout, info
+        self._start, self._stop = start, stop
+        self._columns: dict[str, Column] = {}
+
+    def columns(self, names: Iterable[str]) -> dict[str, Column]:
+        names = list(names)
+        if missing := [name for name in names if name not in self._columns]:
+            self._columns |= self.table.read(missing, self._start, self._stop)
+        return {name: self._columns[name] for name in names}
+
+    def numbers(self, name: str) -> Numbers:
+        return Numbers.of(self.columns([name])[name])
+
+    @cached_property
+    def _starts(self) -> IntArray | None:
+        if self.layout.group is None:
+            return None
+        ids = self.numbers(self.layout.group).stored
+        starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1]]))
+        return starts if len(starts) < len(ids) else None
+
+    @property
+    def events(self) -> int:
+        return self._stop - self._start if self._starts is None else len(self._starts)
+
+    @cached_property
+    def batch(self) -> Batch:  # type: ignore[override]
+        try:
+            weight = self.numbers(self.layout.weight).values[self.nominal_places]
+            require_weights(weight, f"the weight {self.layout.weight_option}")
+            return Batch(weight, self._processes(), self._starts, self._trials())
+        except RowFault as fault:
+            event = fault.row
+            if self._starts is not None:
+                event = int(self._starts.searchsorted(fault.row, "right")) - 1
+            raise BlockFault(event, self.place(fault.row), fault.cause, fault.remedy) from None
+
+    @cached_property
+    def nominal_places(self) -> IntArray:
+        """Where each row's weight is among the numbers of the weight branch."""
+        name, element = self.layout.weight, self.layout.element
+        stored = self.numbers(name)
+        bad = stored.counts != 1 if element is None else stored.counts <= element
+        if (row := first_true(bad)) is not None:
+            remedy = "Name the event weight with --weight."
+            if element is None and stored.counts[row]:
+                remedy = f"If the first is the event weight, give --weight '{name}[0]'."
+            raise RowFault(row, f"the weight {name} has {stored.counts[row]} numbers.", remedy)
+        return stored.starts + (element or 0)
+
+    def _processes(self) -> IntArray:
+        if self.layout.process is None:
+            return np.zeros(self._stop - self._start, np.int64)
+        values = self.numbers(self.layout.process).values
+        if (
+            row := first_true(~(np.abs(values) < 2**31) | (values != np.floor(values)))
+        ) is not None:
+            cause = f"{self.layout.process} is {values[row]:g}, not a whole number of 32 bits."
+            raise RowFault(row, cause, _MEND_FILE)
+        return values.astype(np.int64)
+
+    def _trials(self) -> FloatArray | None:
+        if self.layout.trials is None:
+            return None
+        values = self.numbers(self.layout.trials).values
+        if (row := first_true(~((values >= 0) & (values < 1e18)))) is not None:
+            raise RowFault(row, f"{self.layout.trials} is {values[row]:g}.", _MEND_FILE)
+        # Every row of an event repeats its count.
+        return values if self._starts is None else values[self._starts]
+
+    def records(self) -> list[Records]:
+        return [self._records_of(term) for term in self._info.declaration.terms]
+
+    def _records_of(self, term: Term) -> Records:
+        branches = record_branches(term)
+        if self._info.reweighted and not any(name in self.table.branches for name in branches):
+            return Records.from_table(
+                term, np.zeros(0, np.int64), np.zeros((0, term.record_length))
+            )
+        for name, where in branches.items():
+            shape = self.table.shape(name) if name in self.table.branches else None
+            if shape is None or (shape.is_list and isinstance(where, int)):
+                problem = "has the wrong type" if name in self.table.branches else "is missing"
+                raise InputError(
+                    f"{self.table.place}: the branch {name} {problem}, and the declaration of "
+                    f"term {term.name} calls for it.\n{MEND_RECORD}"
+                )
+        self.columns(branches)
+        rows = np.flatnonzero(self.numbers(record_branch(term, "taken")).stored)
+        table = np.empty((len(rows), term.record_length), order="F")
+        for name, where in branches.items():
+            stored, target = self.numbers(name), np.atleast_2d(table.T[where])
+            if (i := first_true(stored.counts[rows] != len(target))) is not None:
+                cause = (
+                    f"{name} has {stored.counts[rows[i]]} numbers, "
+                    f"but the declaration calls for {len(target)}."
+                )
+                raise RowFault(rows[i], cause, MEND_RECORD, term.name)
+            target[:] = stored.values[stored.starts[rows] + np.arange(len(target))[:, None]]
+        return Records.from_table(term, rows, table)
+
+    def variations(self, mode: str | None) -> list[Variations]:
+        layout = self.layout
+        self.columns(layout.variations + layout.ratios)
+        found = []
+        for name in layout.variations + layout.ratios:
+            stored = self.variations_in(name, mode)
+            present = ~np.isnan(stored.values)
+            found.append(Variations(stored.rows[present], stored.values[present], stored.is_ratio))
+        if layout.element is not None:
+            stored = self.variations_in(layout.weight, mode)
+            other = places(self.numbers(layout.weight).counts) != layout.element
+            found.append(Variations(stored.rows[other], stored.values[other], stored.is_ratio))
+        return found
+
+    def variations_in(self, name: str, mode: str | None) -> Variations:
+        """All numbers of one branch. In our own layout, nan stands for a weight not given."""
+        stored = self.numbers(name)
+        values, rows = stored.values, stored.rows
+        is_ratio = name in self.layout.ratios or mode == "ratio"
+        # Real ratio branches hold the odd infinity, which harms no other weight.
+        if not is_ratio:
+            given = ~np.isnan(values) if name.startswith(VARIATION_PREFIX) else slice(None)
+            require_weights(values[given], f"the variation {name}", rows[given])
+        return Variations(rows, values, is_ratio)
+
+    def particles(self) -> Particles:
+        return read_particles(self.table, self.numbers)
+
+    def column(self, name: str) -> FloatArray | None:
+        for candidate in _SCALE_BRANCHES if name == "scale" else [name]:
+            if (found := self.table.find(candidate)) and (shape := self.table.shape(found)):
+                stored = self.numbers(found)
+                if not shape.is_list or (stored.counts == 1).all():
+                    return stored.values
+        return None
+
+    def place(self, row: int, term: str | None = None) -> str:
+        return f"entry {self._start + row:,} of {self.table.path}"

@@ -1,0 +1,191 @@
+"""Writes the events of an LHE file in arcane's own ROOT layout."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
+from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.errors import InputError, RowFault, quote, warn
+from arcane_cli.events import Outcome, Variations
+from arcane_cli.formats.base import Block, OutputSpec, Sink
+from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.named_weights import COPIED, OWN, VARIATION, WEIGHTS
+from arcane_cli.formats.root import names
+from arcane_cli.formats.root.codecs import default_compression
+from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, branch_names
+from arcane_cli.formats.root.provenance import output_declaration
+from arcane_cli.formats.root.writing import create_file
+from arcane_cli.history import Records
+from arcane_cli.options import ReadOptions
+
+if TYPE_CHECKING:
+    from arcane_cli.formats.lhe.source import LheSource
+
+_OWN_BRANCHES = {W_MC_ID: names.W_MC, W_DELTA_ID: names.W_DELTA}
+_WITHOUT_BRANCH = (
+    re.compile(rb"<(?!/|(?:event|eventgroup|rwgt|wgt|weights?)\b)[\w!]+"),
+    re.compile(rb"<event\s+(?!trials|ntries)\w+"),
+    re.compile(rb"#(?!arcane)[ \w]*"),
+)
+_WRITE_LHE = "Write an LHE file instead"
+
+
+@contextmanager
+def open_conversion(source: LheSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
+    with create_file(target, default_compression()) as file:
+        file[names.LHE_HEADER] = source.header.text.decode("utf-8", "replace")
+        yield _Conversion(source, file, spec)
+
+
+@dataclass(frozen=True)
+class _Converted:
+    events: EventColumns
+    named: Mapping[tuple[int, str], FloatArray]  # by kind and id; nan where an event lacks one
+    rows_per_event: IntArray
+    grouped: bool
+    left_out: bytes | None  # an example of event text that has no branch
+
+
+class _Conversion(Sink):
+    """The first block settles the branches, since headers do not declare weights reliably."""
+
+    def __init__(self, source: LheSource, file: Any, spec: OutputSpec) -> None:
+        self._info, self._file, self._spec = source.info, file, spec
+        self._terms = source.info.declaration.terms if spec.keep_history else ()
+        self._writer: OwnLayoutWriter | None = None
+        self._named: list[tuple[int, str]] = []
+        self._grouped, self._events = False, 0
+        self._warnings: dict[str, str] = {}
+
+    def render(self, block: Block, outcome: Outcome) -> _Converted:
+        assert isinstance(block, LheBlock)
+        batch, keep, counts = block.batch, outcome.keep, block.particle_counts
+        records = block.records() if self._terms else []
+        parts = {names.W_MC: outcome.w_mc, names.W_DELTA: outcome.delta}
+        events = EventColumns(
+            outcome.weight[keep],
+            batch.process[keep],
+            block.event_field(3)[keep],
+            block.event_field(4)[keep],
+            block.event_field(5)[keep],
+            counts[keep],
+            _particles(block)[np.repeat(keep, counts)],
+            records={each.term.name: _kept_records(each, outcome) for each in records},
+            extra={n: (outcome.scale * w)[keep] for n, w in parts.items() if self._spec.reweighted},
+        )
+        found = (pattern.search(block.text.data) for pattern in _WITHOUT_BRANCH)
+        return _Converted(
+            events,
+            {key: values[keep] for key, values in self._named_numbers(block, outcome).items()},
+            batch.rows_per_event[batch.first_rows(keep)],
+            batch.starts is not None,
+            next((match[0] for match in found if match), None),
+        )
+
+    def _named_numbers(
+        self, block: LheBlock, outcome: Outcome
+    ) -> dict[tuple[int, str], FloatArray]:
+        named, rows = block.named_weights, block.named_weights.rows
+        values = outcome.varied(Variations(rows, named.values, self._spec.variations == "ratio"))
+        values = np.where(named.kind == OWN, named.values * outcome.scale[rows], values)
+        copied = np.flatnonzero(named.kind == COPIED)
+        values[copied] = block.numbers(
+            named.tokens.pick(copied), "a named number", lambda i: named.tokens.spans[0][copied[i]]
+        )
+        numbering: dict[str, int] = {}
+        index = np.array([numbering.setdefault(i, len(numbering)) for i in named.ids], np.int64)
+        # Where an event has both, <rwgt> holds the declared weights and <weights> something else.
+        positional = named.style[named.element] == WEIGHTS
+        cell = rows * len(numbering) + index
+        for i in np.flatnonzero(positional & np.isin(cell, cell[~positional])):
+            place = i - named.element.searchsorted(named.element[i])
+            index[i] = numbering.setdefault(f"weights_{place}", len(numbering))
+        ids, shape = list(numbering), (len(numbering), len(outcome.keep))
+        wanted = ~named.is_variation | (self._spec.variations != "drop")
+        uses = np.bincount((index * shape[1] + rows)[wanted], minlength=shape[0] * shape[1])
+        if (twice := first_true(uses > 1)) is not None:
+            cause = f"the event has two weights named {quote(ids[twice // shape[1]])}."
+            raise RowFault(twice % shape[1], cause, f"{_WRITE_LHE}, or give --variations drop.")
+        table, kinds = np.full(shape, np.nan), np.full(len(ids), -1)
+        table[index, rows], kinds[index[wanted]] = values, named.kind[wanted]
+        return {(int(kinds[i]), ids[i]): table[i] for i in np.flatnonzero(kinds >= 0)}
+
+    def write(self, payload: _Converted) -> None:
+        if self._writer is None:
+            self._named, self._grouped = list(payload.named), payload.grouped
+            self._writer = OwnLayoutWriter(self._file, self._terms, self._ids(VARIATION))
+        self._require_known_branches(payload)
+        absent = np.full(len(payload.events.weight), np.nan)
+        named = {key: payload.named.get(key, absent) for key in self._named}
+        extra: dict[str, Any] = {_OWN_BRANCHES[i]: named[OWN, i] for i in self._ids(OWN)}
+        for i, name in branch_names(names.NAMED_NUMBER_PREFIX, self._ids(COPIED)).items():
+            extra[name] = named[COPIED, i]
+        if self._grouped:
+            extra[names.EVENT_GROUP] = self._events + owners(payload.rows_per_event)
+            self._events += len(payload.rows_per_event)
+        variations = {i: named[VARIATION, i] for i in self._ids(VARIATION)}
+        extra |= payload.events.extra
+        self._writer.write(replace(payload.events, variations=variations, extra=extra))
+        if lacking := [i for (_, i), values in named.items() if np.isnan(values).any()]:
+            message = f"some events lack the weight {quote(lacking[0])}; its branch is nan there."
+            self._warnings.setdefault("lacking", message)
+        if payload.left_out:
+            message = (
+                "comments, tags and attributes of events have no branch and are left out, such as "
+                f"{quote(payload.left_out)}. An LHE output keeps them."
+            )
+            self._warnings.setdefault("left out", message)
+
+    def _ids(self, kind: int) -> list[str]:
+        return [identifier for each, identifier in self._named if each == kind]
+
+    def _require_known_branches(self, payload: _Converted) -> None:
+        late = [f"the weight {quote(key[1])}" for key in payload.named if key not in self._named]
+        if payload.grouped and not self._grouped:
+            late.append("an <eventgroup>")
+        if late:
+            raise InputError(
+                f"{self._info.name}: {late[0]} first appears far into the file, and a tree cannot "
+                f"gain a branch on the way.\n{_WRITE_LHE}."
+            )
+
+    def finish(self, late_step: Mapping[str, object] | None) -> None:
+        (self._writer or OwnLayoutWriter(self._file, self._terms, ())).finish()
+        ratios = self._spec.variations == "ratio" and self._ids(VARIATION)
+        reading = ReadOptions(
+            tree=names.EVENTS, ratio_branches=[f"{names.VARIATION_PREFIX}*"] if ratios else []
+        )
+        self._file[names.DECLARATION] = output_declaration(
+            self._info, self._spec, late_step, reading
+        )
+        for message in self._warnings.values():
+            warn(f"{self._info.name}: {message}")
+
+
+def _particles(block: LheBlock) -> FloatArray:
+    table = block.particle_table()
+    whole = table[:, :6]
+    bad = (~(np.abs(whole) < 2**31) | (whole != np.floor(whole))).any(axis=1)
+    if (i := first_true(bad)) is not None:
+        counts = block.particle_counts
+        raise RowFault(
+            owners(counts)[i],
+            f"particle {places(counts)[i] + 1} does not start with six whole numbers of 32 bits.",
+            f"Correct the line. {_WRITE_LHE} to keep it as it is.",
+        )
+    return table
+
+
+def _kept_records(records: Records, outcome: Outcome) -> tuple[IntArray, FloatArray]:
+    factor = records.factor * outcome.scale[records.rows]
+    scalars = (records.taken + 1, factor, records.weight, records.density)
+    table = np.column_stack([*scalars, records.p, records.f, records.visible, records.latent])
+    kept = outcome.keep[records.rows]
+    return (np.cumsum(outcome.keep) - 1)[records.rows[kept]], table[kept]

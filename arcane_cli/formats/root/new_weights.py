@@ -1,0 +1,108 @@
+"""The new numbers of every branch that an outcome changes, for all rows of a block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcane_cli.arrays import FloatArray, first_true
+from arcane_cli.declaration import Term
+from arcane_cli.errors import RowFault
+from arcane_cli.events import Outcome
+from arcane_cli.formats.base import OutputSpec
+from arcane_cli.formats.root.block import RootBlock
+from arcane_cli.formats.root.names import W_DELTA, W_MC, record_branch
+
+_USE_FRIEND = "Use --friend, which writes the new weights to a small tree of their own."
+
+
+def weight_parts(block: RootBlock, outcome: Outcome) -> dict[str, FloatArray]:
+    """s · W_mc and s · W_Δ. A file that was reweighted before has its own split of the weight."""
+    parts = {W_MC: outcome.w_mc, W_DELTA: outcome.delta}
+    if all(name in block.table.branches for name in parts):
+        parts = {name: block.numbers(name).values for name in parts}
+    return {name: outcome.scale * values for name, values in parts.items()}
+
+
+class NewWeights:
+    def __init__(self, block: RootBlock, outcome: Outcome, spec: OutputSpec) -> None:
+        self._block, self._outcome, self._spec = block, outcome, spec
+
+    def by_branch(self, terms: tuple[Term, ...]) -> dict[str, NDArray[Any]]:
+        """Flat, and in each branch's own type."""
+        with np.errstate(all="ignore"):
+            return {name: self._as_stored(name, new) for name, new in self._changes(terms)}
+
+    def _changes(self, terms: tuple[Term, ...]) -> Iterator[tuple[str, FloatArray]]:
+        block, outcome, spec, layout = self._block, self._outcome, self._spec, self._block.layout
+        yield layout.weight, self._weight()
+        for name in layout.copies + layout.followers:
+            yield name, self._following(name)
+        if spec.variations != "drop":
+            for name in layout.variations + layout.ratios:
+                yield name, outcome.varied(block.variations_in(name, spec.variations))
+        if layout.trials is not None and spec.converted:
+            yield layout.trials, np.ones(len(outcome.keep))
+        factors = [record_branch(term, "factor") for term in terms if spec.keep_history]
+        for name in (W_MC, W_DELTA, *factors):
+            if name in block.table.branches:
+                stored = block.numbers(name)
+                yield name, stored.values * outcome.scale[stored.rows]
+
+    def _weight(self) -> FloatArray:
+        block, outcome, name = self._block, self._outcome, self._block.layout.weight
+        if block.layout.element is None:
+            return outcome.weight
+        if self._spec.variations == "drop":
+            if (row := first_true(block.numbers(name).counts > 1)) is not None:
+                cause = f"the variations are in {name} with the weight, and cannot be dropped."
+                raise RowFault(row, cause, _USE_FRIEND)
+            return outcome.weight
+        values = outcome.varied(block.variations_in(name, self._spec.variations))
+        values[block.nominal_places] = outcome.weight
+        return values
+
+    def _following(self, name: str) -> FloatArray:
+        """The branch keeps its ratio to the weight."""
+        outcome, layout, stored = self._outcome, self._block.layout, self._block.numbers(name)
+        rows, values = stored.rows, stored.values
+        w_mc, weight = outcome.w_mc[rows], outcome.weight[rows]
+        new = np.where(w_mc != 0, values / w_mc * weight, values * outcome.scale[rows])
+        gained = (w_mc == 0) & (weight != 0)
+        if name in layout.copies:
+            new, gained = np.where(values == w_mc, weight, new), gained & (values != 0)
+        if (i := first_true(gained)) is not None:
+            cause = f"the weight was 0, so the new value of {name} cannot be derived."
+            raise RowFault(rows[i], cause, _USE_FRIEND)
+        return new * self._row_correction() if name in layout.per_row else new
+
+    def _row_correction(self) -> float:
+        """Rejection changes the rows per event, and with them what a mean over rows gives."""
+        spec = self._spec
+        if spec.norm != "average":
+            return 1.0
+        if spec.rows_per_event is not None:
+            before, after = spec.rows_per_event
+            return after / before
+        if spec.after is None and (starts := self._block.batch.starts) is not None:
+            raise RowFault(
+                int(starts[first_true(self._block.batch.rows_per_event > 1) or 0]),
+                "this event has several rows, so the new `weight` and `me_wgt` depend on how many "
+                "rows are kept, which one pass cannot know.",
+                "Run without a plan, or use --friend.",
+            )
+        return 1.0
+
+    def _as_stored(self, name: str, new: FloatArray) -> NDArray[Any]:
+        stored = self._block.numbers(name)
+        narrowed = new.astype(stored.stored.dtype)
+        if narrowed.dtype != new.dtype:
+            lost = np.isfinite(new) & ~(np.abs(narrowed - new) <= 1e-6 * np.abs(new))
+            lost &= (new != stored.values) & self._outcome.keep[stored.rows]
+            if (i := first_true(lost)) is not None:
+                cause = f"the new {name} is {new[i]:g}, which does not fit its {narrowed.dtype}."
+                raise RowFault(stored.rows[i], cause, _USE_FRIEND)
+        return narrowed

@@ -1,0 +1,158 @@
+"""A ROOT file as a source of chunks, and as the pattern for an output."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from arcane_cli.arrays import first_true
+from arcane_cli.declaration import Declaration
+from arcane_cli.errors import InputError, UsageError
+from arcane_cli.formats.base import FileInfo, OutputSpec, Sink, Source
+from arcane_cli.formats.inputs import RawInput
+from arcane_cli.formats.outputs import output_format
+from arcane_cli.formats.root import names, provenance
+from arcane_cli.formats.root.access import COPY_AGAIN, RootInput
+from arcane_cli.formats.root.block import RootBlock
+from arcane_cli.formats.root.columns import Numbers
+from arcane_cli.formats.root.layouts import FRIEND, find_layout, listed
+from arcane_cli.formats.root.tables import Table, open_table, table_paths
+from arcane_cli.options import ReadOptions
+
+EntryRange = tuple[int, int]
+_FINGERPRINT_ENTRIES = 256
+_FINGERPRINT_BRANCHES = 8
+_IDENTIFYING = re.compile(r"(?i)(.*[._:])?(run|event|lumi(nosity)?block|id)(_?number)?")
+
+
+@contextmanager
+def open_root(origin: RawInput | str, options: ReadOptions) -> Iterator[RootSource]:
+    root_input = RootInput(origin)
+    with root_input.open() as directory:
+        yield RootSource(root_input, directory, options)
+
+
+class RootSource(Source):
+    def __init__(self, origin: RootInput, directory: Any, options: ReadOptions) -> None:
+        self.origin, self.directory, self.options = origin, directory, options
+        declaration = provenance.read_declaration(origin, directory)
+        self.reading = provenance.remembered_options(declaration, options)
+        self._table, self.layout = find_layout(self._tables(), self.reading, bool(declaration.text))
+        self._process, self._done = os.getpid(), 0
+        if self.layout.name == FRIEND.name:
+            declaration = replace(declaration, terms=())  # the records stayed in the main tree
+        self._refuse_undeclared_records(declaration)
+        self.info = FileInfo(
+            origin.name,
+            "root",
+            declaration,
+            provenance.evidence_of(declaration, self.layout.normalisation),
+            self.layout.variations + self.layout.ratios,
+            provenance.beams_of(declaration),
+            declaration.reweighted or names.W_DELTA in self._table.branches,
+        )
+
+    def _tables(self) -> list[Table]:
+        name, chosen = self.origin.name, self.reading.tree
+        paths = table_paths(self.origin, self.directory)
+        if not paths:
+            raise InputError(
+                f"{name} holds no TTree and no RNTuple: it is empty, or was never closed.\n"
+                + COPY_AGAIN
+            )
+        if chosen is not None:
+            if chosen.strip("/") not in paths:
+                raise InputError(
+                    f"{name} has no tree {chosen}.\nGive --tree one of: {listed(paths, 20)}."
+                )
+            paths = [chosen.strip("/")]
+        return [open_table(self.origin, self.directory, path) for path in paths]
+
+    def _refuse_undeclared_records(self, declaration: Declaration) -> None:
+        declared = {names.record_branch(term, "taken") for term in declaration.terms}
+        for name in self._table.branches:
+            if re.fullmatch(r"arcane_\w+_taken", name) and name not in declared:
+                raise InputError(
+                    f"{self._table.place}: {name} is a history record of a term that the file does "
+                    f"not declare.\nCopy the TObjString {names.DECLARATION} from the generator's "
+                    "file too."
+                )
+
+    @property
+    def table(self) -> Table:
+        # A connection does not survive a fork, so a worker makes its own.
+        if self.origin.is_address and self._process != os.getpid():
+            self._table = open_table(self.origin, self.origin.open(), self._table.path)
+            self._process = os.getpid()
+        return self._table
+
+    def chunks(self, for_workers: bool = False) -> Iterator[EntryRange]:
+        self._done = 0
+        for stop in self.table.chunk_stops(self.layout.weight):
+            if stop > self._done:
+                start, self._done = self._done, self._end_of_event(stop)
+                yield start, self._done
+
+    def _end_of_event(self, stop: int) -> int:
+        table, group = self.table, self.layout.group
+        while group is not None and stop < table.entries:
+            end = min(stop + 256, table.entries)
+            ids = np.asarray(table.read([group], stop - 1, end)[group])
+            if (offset := first_true(ids[1:] != ids[:-1])) is not None:
+                return stop + offset
+            stop = end
+        return stop
+
+    def load(self, chunk: EntryRange) -> RootBlock:
+        return RootBlock(self.table, self.layout, self.info, *chunk)
+
+    def fingerprint(self) -> bytes:
+        """Shards may have equal weights, so event numbers and kinematics are digested too."""
+        table = self.table
+        digest = hashlib.blake2b(digest_size=16)
+        digest.update(f"{table.entries} {self.info.declaration.text}".encode())
+        every = sorted(table.branches)
+        spread = every[:: max(1, len(every) // (2 * _FINGERPRINT_BRANCHES))]
+        chosen = {self.layout.weight}
+        for candidates in (filter(_IDENTIFYING.fullmatch, every), table.branches):
+            chosen.update(islice(filter(table.shape, candidates), _FINGERPRINT_BRANCHES))
+        chosen.update(filter(table.shape, spread))
+        if stop := min(table.entries, _FINGERPRINT_ENTRIES):
+            for column in table.read(sorted(chosen), 0, stop).values():
+                stored = Numbers.of(column)
+                digest.update(stored.counts.astype("<i8").tobytes())
+                digest.update(stored.values.astype("<f8").tobytes())
+            table.release()
+        return digest.digest()
+
+    def fraction_read(self) -> float | None:
+        return self._done / self._table.entries if self._table.entries else None
+
+    def check_unchanged(self) -> None:
+        self.origin.check_unchanged()
+
+    def check_output(self, target: str, friend: bool) -> str:
+        if output_format(target, "root") != "root":
+            raise UsageError(
+                f"{self.info.name} is a ROOT file, and arcane does not convert ROOT to LHE: a tree "
+                "lacks the run information that a shower needs.\nEnd the output's name in .root."
+            )
+        if not friend:
+            from arcane_cli.formats.root.rewriter import require_rewritable
+
+            require_rewritable(self)
+        return "root"
+
+    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
+        from arcane_cli.formats.root.friend import open_friend
+        from arcane_cli.formats.root.rewriter import open_rewriter
+
+        return (open_friend if spec.friend else open_rewriter)(self, target, spec)
