@@ -1,5 +1,6 @@
 """Toy generators with unknown f. Each maps (rng, n) to a `Toy`, and has a floor f_neg of 0."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -121,6 +122,11 @@ def everything(rng, n):
 def everything_mean(v):
     """The mean weight that `everything` must have after reweighting."""
     return (1 + 1.5 * v) * np.where(v > 0.7, 1.0, 1 + v)
+
+
+def hide_f(text):
+    """The LHE text of `arcane generate`, with nan for the f of its three pathways."""
+    return re.sub(r"(#arcane matching(?: +\S+){7})(?: +\S+){3}", r"\1 nan nan nan", text)
 
 
 def noise(rng, n):

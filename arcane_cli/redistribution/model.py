@@ -44,7 +44,8 @@ def level_means(view: Pathways, mean: FloatArray) -> FloatArray:
     offset = mean - np.take_along_axis(mean, share.argmax(axis=1)[:, None], axis=1)
     deferred = view.f[:, view.has_role("deferred")].sum(axis=1, keepdims=True)
     g: FloatArray = view.p * ((share * offset).sum(axis=1, keepdims=True) - offset)
-    return g + share * deferred
+    g += share * deferred
+    return g
 
 
 @dataclass(frozen=True)

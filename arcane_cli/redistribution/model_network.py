@@ -15,7 +15,7 @@ from arcane_cli.redistribution.model_description import TermDescription
 MEND_MODEL = "Copy or train the model again; docs/models.md defines the format."
 # Kernels round differently for different shapes, so every call gets this many rows.
 ROWS = 256
-_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
+_TYPES: dict[str, type[np.floating]] = {"tensor(float)": np.float32, "tensor(double)": np.float64}
 _FATAL_ONLY = 4
 
 
@@ -23,7 +23,7 @@ class Network:
     def __init__(self, name: str, data: bytes, terms: Sequence[TermDescription]) -> None:
         self._name, self._data, self._terms = name, data, terms
         self._sessions: dict[int, Any] = {}
-        self._input_types: dict[str, type] = {}
+        self._input_types: dict[str, type[np.floating]] = {}
 
     def run(
         self, term: TermDescription, visible: FloatArray, share: FloatArray

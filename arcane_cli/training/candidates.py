@@ -1,6 +1,6 @@
 """The basis functions that training may choose from.
 
-All products of the factors below would be 59⁶ functions for six latents. Only a few thousand are
+All products of the factors below would be 55⁶ functions for six latents. Only a few thousand are
 tried at a time: the simplest, and the neighbours of those that have already proved useful.
 A function is coded as one index into FACTORS per latent.
 """
@@ -24,7 +24,8 @@ def _factors(families: str, *orders: int) -> list[Factor]:
     return [Factor(family, order) for order in orders for family in families.split()]
 
 
-# Simplest first; index 0 is the constant 1.
+# Simplest first; index 0 is the constant 1. Logarithms of orders 6 to 14 would differ from the
+# sharpest in too few events for a fit to tell them apart.
 FACTORS: list[Factor | None] = [
     None,
     *_factors("legendre", 1, 2),
@@ -35,13 +36,13 @@ FACTORS: list[Factor | None] = [
     *_factors("root_low root_high", 2),
     *_factors("legendre", 4, 5, 6),
     *_factors("cos sin", 3, 4),
-    *_factors("log_low log_high", 1, 2, 3, 4, 5, 6, 8),
+    *_factors("log_low log_high", 1, 2, 3, 4, 5),
     *_factors("legendre", *range(7, 25)),
     *_factors("cos sin", 5, 6, 7, 8),
 ]
 _SIMPLE = 5
 # By the number of latents in a product: how many factors to draw on, and how many products.
-_QUOTAS = {1: (58, 4000), 2: (58, 2000), 3: (12, 1300), 4: (4, 300), 5: (2, 50), 6: (2, 50)}
+_QUOTAS = {1: (54, 4000), 2: (54, 2000), 3: (12, 1300), 4: (4, 300), 5: (2, 50), 6: (2, 50)}
 _NEIGHBOURS = 3000
 
 
@@ -53,10 +54,10 @@ def factor_values(x: FloatArray) -> FloatArray:
     return np.array([np.ones_like(x) if factor is None else factor(x) for factor in FACTORS])
 
 
-def overlaps(first: IntArray, second: IntArray) -> FloatArray:
+def overlaps(first: IntArray | Sequence[Code], second: IntArray | Sequence[Code]) -> FloatArray:
     """The mean of the product of each function in `first` with each in `second`."""
     means = np.ones((len(first), len(second)))
-    for a, b in zip(first.T, second.T, strict=True):
+    for a, b in zip(np.transpose(first), np.transpose(second), strict=False):
         means *= factor_overlaps()[np.ix_(a, b)]
     return means
 

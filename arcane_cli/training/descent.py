@@ -21,7 +21,9 @@ Loss = Callable[[Tree, Tree], Array]  # from parameters and columns to a number 
 _BATCH = 256
 _PEAK_RATE = 6e-3
 _PATIENCE = 6
+_NEGLIGIBLE = 1e-6
 _OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
+_new_state = jax.jit(_OPTIMISER.init)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Descent:
             return Fit(candidate, float(each @ validation.importance))
 
         given, best = validated(parameters), Fit(parameters, math.inf)
-        state = _OPTIMISER.init(parameters)
+        state = _new_state(parameters)
         steps = np.arange(legs * self.steps_per_leg).reshape(legs, -1)
         warm_up = np.minimum(1, (steps + 1) / 50)
         rates = _PEAK_RATE * warm_up * np.cos(math.pi / 2 * steps / steps.size) ** 2
@@ -73,7 +75,7 @@ class Descent:
             leg, stalled = leg + 1, stalled + 1
             if (fit := validated(average)).loss < best.loss:
                 best, stalled = fit, 0
-            elif stalled >= _PATIENCE:
+            if stalled >= _PATIENCE or abs(best.loss) < _NEGLIGIBLE:
                 # Smaller steps may still gain, so skip most of what is left, not all of it.
                 parameters, leg = best.parameters, leg + (legs - leg) // 2
             self.after_leg()

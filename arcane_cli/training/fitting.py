@@ -2,7 +2,7 @@
 
 Stages multiply and their histories are independent, so each is best brought to its own mean.
 A small network first learns the typical |w|, which is the unit of everything else. Then short
-descents alternate with the choice of more basis functions, and a long descent ends the fit.
+descents alternate with the choice of basis functions, and a long descent ends the fit.
 """
 
 from __future__ import annotations
@@ -27,12 +27,12 @@ from arcane_cli.training.network import Array, Layers
 from arcane_cli.training.sample import Sample
 
 _SIZE_WIDTHS, _WIDTHS = (16, 16), (64, 64, 64)
-_SIZE_LEGS, _ROUND_LEGS, _FINAL_LEGS, _ROUNDS = 3, 5, 50, 7
-_MAX_STEPS_PER_LEG, _MIN_STEPS_PER_LEG, _EVENTS_PER_STEP = 400, 10, 200
+_SIZE_LEGS, _FIRST_LEGS, _ROUND_LEGS, _FINAL_LEGS, _ROUNDS = 3, 2, 5, 50, 7
+_MAX_STEPS_PER_LEG, _MIN_STEPS_PER_LEG, _EVENTS_PER_STEP = 400, 50, 200
 _WINDOW_ROWS, _VALIDATION_ROWS, _SELECTION_ROWS = 100_000, 20_000, 40_000
 _BASIS_ROWS = 4096
 # Every new shape costs a compilation, so the last layer grows in steps.
-_COLUMNS = (1, 32, 64, 128, 192, selection.MAX_FUNCTIONS + 1)
+_COLUMNS = (32, 64, 128, 192, selection.MAX_FUNCTIONS + 1)
 # A round that lowers the loss by less than this ends the search.
 _WORTHWHILE = 0.97
 
@@ -51,6 +51,8 @@ class LearnedTerm:
     @property
     def columns(self) -> int:
         """Outputs per pathway: m, then the coefficients, then padding."""
+        if not self.term.latent:
+            return 1
         return next(columns for columns in _COLUMNS if columns > len(self.chosen))
 
     def size(self, features: Array) -> FloatArray:
@@ -58,12 +60,14 @@ class LearnedTerm:
         return self.unit * np.exp(logarithm)
 
     def with_basis(self, chosen: list[Code]) -> LearnedTerm:
-        grown = replace(self, chosen=tuple(chosen))
-        layers = network.widened(self.layers, len(self.term.pathways), grown.columns)
-        return replace(grown, layers=layers)
+        revised, pathways = replace(self, chosen=tuple(chosen)), len(self.term.pathways)
+        change = selection.change_of_basis(self.chosen, chosen)
+        layers = network.in_new_basis(self.layers, pathways, change, revised.columns)
+        return replace(revised, layers=layers)
 
 
-_log_size, _hidden, _residual = map(jax.jit, (network.log_size, network.hidden, objective.residual))
+_log_size, _hidden = jax.jit(network.log_size), jax.jit(network.hidden)
+_residual, _coefficients = jax.jit(objective.residual), jax.jit(objective.coefficients)
 
 
 class StageFit:
@@ -125,17 +129,17 @@ class StageFit:
         untrained = network.new_layers(self._rng, (inputs, *_SIZE_WIDTHS), 1)
         size = self._descend(objective.size_loss, untrained, prepare, _SIZE_LEGS)
         layers = network.new_layers(self._rng, (inputs, *_WIDTHS), len(term.pathways))
-        return LearnedTerm(term, scaling, unit, size.parameters, layers)
+        return LearnedTerm(term, scaling, unit, size.parameters, layers).with_basis([])
 
     def _choose_bases(self, terms: list[LearnedTerm]) -> list[LearnedTerm]:
-        terms, loss = self._refined(terms, 1)
+        terms, loss = self._refined(terms, _FIRST_LEGS)
         for _ in range(_ROUNDS):
-            grown = self._with_more_functions(terms)
-            if [learned.chosen for learned in grown] == [learned.chosen for learned in terms]:
+            revised = self._with_new_bases(terms)
+            if [set(t.chosen) for t in revised] == [set(t.chosen) for t in terms]:
                 break
-            grown, new_loss = self._refined(grown, _ROUND_LEGS)
+            revised, new_loss = self._refined(revised, _ROUND_LEGS)
             if new_loss < loss:
-                terms = grown
+                terms = revised
             if not new_loss < _WORTHWHILE * loss:
                 break
             loss = new_loss
@@ -162,8 +166,8 @@ class StageFit:
             weight[records.rows] += deferred * (records.of_taken(records.p) / records.density - 1)
         typical = sizes.sum(axis=0) / present
         columns = [
-            _term_columns(*term, size / typical, 1 / present)
-            for *term, size in zip(terms, each, features, sizes, strict=True)
+            _term_columns(learned, records, inputs, size / typical, 1 / present)
+            for learned, records, inputs, size in zip(terms, each, features, sizes, strict=True)
         ]
         # The factor undoes any earlier unweighting, which would else distort the means.
         return _window(
@@ -171,24 +175,31 @@ class StageFit:
             np.abs(history.factor) * typical,
         )
 
-    def _with_more_functions(self, terms: list[LearnedTerm]) -> list[LearnedTerm]:
+    def _with_new_bases(self, terms: list[LearnedTerm]) -> list[LearnedTerm]:
         history = self._parts[0][:_SELECTION_ROWS].history()
         window = self._prepare(terms, history)
         networks = [learned.layers for learned in terms]
         residual = np.asarray(_residual(networks, window.columns), np.float64)
-        grown = []
+        revised = []
         for learned, records, columns in zip(
             terms, self._records(history), window.columns.terms, strict=True
         ):
-            chosen, rows = list(learned.chosen), records.rows
-            if learned.term.latent and len(rows) and len(chosen) < selection.MAX_FUNCTIONS:
-                probes = _probes(learned, columns.features)[rows]
-                left = selection.Leftover(
-                    residual[rows], window.importance[rows], records.taken, records.latent, probes
-                )
-                chosen = selection.extended(chosen, left, self._rng)
-            grown.append(learned.with_basis(chosen))
-        return grown
+            rows, functions = records.rows, len(learned.chosen)
+            if not (learned.term.latent and len(rows)):
+                revised.append(learned)
+                continue
+            evidence = selection.Evidence(
+                residual[rows],
+                np.asarray(_coefficients(learned.layers, columns))[rows, :functions],
+                window.importance[rows],
+                records.taken,
+                records.latent,
+                _probes(learned, columns.features)[rows],
+            )
+            revised.append(
+                learned.with_basis(selection.choose(learned.chosen, evidence, self._rng))
+            )
+        return revised
 
 
 def _probes(learned: LearnedTerm, features: Array) -> FloatArray:

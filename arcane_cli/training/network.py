@@ -40,14 +40,16 @@ def log_size(layers: Layers, x: Array) -> Array:
     return jnp.clip(forward(layers, x)[:, 0], *LOG_SIZE_RANGE)
 
 
-def widened(layers: Layers, pathways: int, columns: int) -> Layers:
-    """With `columns` outputs for each pathway; the new ones are 0."""
+def in_new_basis(layers: Layers, pathways: int, change: Array, columns: int) -> Layers:
+    """Each pathway's outputs are m, then coefficients, then zeros up to `columns`."""
+    old, new = change.shape
 
-    def pad(values: Array) -> Array:
-        split = np.asarray(values).reshape(*values.shape[:-1], pathways, -1)
-        wide = np.zeros((*split.shape[:-1], columns), np.float32)
-        wide[..., : split.shape[-1]] = split
-        return wide.reshape(*values.shape[:-1], -1)
+    def convert(values: Array) -> Array:
+        given = np.asarray(values).reshape(*values.shape[:-1], pathways, -1)
+        converted = np.zeros((*given.shape[:-1], columns), np.float32)
+        converted[..., 0] = given[..., 0]
+        converted[..., 1 : 1 + new] = given[..., 1 : 1 + old] @ change
+        return converted.reshape(*values.shape[:-1], -1)
 
     matrix, bias = layers[-1]
-    return [*layers[:-1], (pad(matrix), pad(bias))]
+    return [*layers[:-1], (convert(matrix), convert(bias))]

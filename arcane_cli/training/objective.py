@@ -47,6 +47,12 @@ def size_loss(layers: Layers, columns: SizeColumns) -> Array:
     return jnp.exp(logarithm) - columns.magnitude * logarithm
 
 
+def coefficients(layers: Layers, term: TermColumns) -> Array:
+    """Those of the pathway taken, in the unit of the residual."""
+    outputs = forward(layers, term.features).reshape(*term.share.shape, -1)
+    return (outputs[:, :, 1:] * term.took[:, :, None]).sum(axis=1) * term.size[:, None]
+
+
 def residual(networks: Sequence[Layers], columns: StageColumns) -> Array:
     total = columns.weight
     for layers, term in zip(networks, columns.terms, strict=True):

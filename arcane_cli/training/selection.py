@@ -1,9 +1,13 @@
-"""Chooses the basis functions that explain what the network has left unexplained.
+"""Chooses the basis functions that explain how the weight depends on the latents.
 
 A function's coefficient depends on the visible event and the pathway, and may average to 0 over
-them. So the residual is projected on each function times each of a set of probes, smooth
-functions of V, one pathway at a time. Latents are independent of V, so the overlaps among the
-functions are known exactly, and the greedy search needs no further pass over the events.
+them. So the weight is projected on each function times each of a set of probes, smooth functions
+of V, one pathway at a time. Latents are independent of V, so the overlaps among the functions are
+known exactly, and the greedy search needs no further pass over the events.
+
+The part that the network has already learned is projected exactly too, and only the residual by
+sampling. The noise thus shrinks from round to round, and each round can choose afresh: a function
+that only resembled the right one is dropped again.
 """
 
 from __future__ import annotations
@@ -34,10 +38,11 @@ _ROWS, _FUNCTIONS = 1024, 128
 
 
 @dataclass(frozen=True)
-class Leftover:
-    """What is not yet explained in one term's records."""
+class Evidence:
+    """One term's records, and what the network has made of them so far."""
 
     residual: FloatArray
+    coefficients: FloatArray  # of the present basis, made orthonormal
     importance: FloatArray
     taken: IntArray
     latent: FloatArray
@@ -45,19 +50,22 @@ class Leftover:
 
 
 def whitening(chosen: Sequence[Code]) -> FloatArray:
-    """The matrix that makes the functions orthonormal. Adding more leaves the earlier ones be."""
-    if not chosen:
-        return np.zeros((0, 0))
-    codes = np.array(chosen)
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(overlaps(codes, codes))).T, np.float64)
+    """The matrix that makes the functions orthonormal."""
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(overlaps(chosen, chosen))).T, np.float64)
 
 
-def extended(chosen: Sequence[Code], left: Leftover, rng: np.random.Generator) -> list[Code]:
-    """The chosen functions, then those whose gain stands clear of the noise."""
-    pool = candidates(left.latent.shape[1], chosen, rng)
+def change_of_basis(old: Sequence[Code], new: Sequence[Code]) -> FloatArray:
+    """Takes coefficients from one orthonormal basis to the nearest in another."""
+    return whitening(old).T @ overlaps(old, new) @ whitening(new)
+
+
+def choose(chosen: Sequence[Code], evidence: Evidence, rng: np.random.Generator) -> list[Code]:
+    """The functions whose gain stands clear of the noise; `chosen` is the present basis."""
+    pool = candidates(evidence.latent.shape[1], chosen, rng)
     codes = np.array(pool)
     norms = np.sqrt(factor_overlaps().diagonal()[codes].prod(axis=1))
-    projection, noise = _project(codes, left)
+    projection, learned, noise = _project(codes, evidence)
+    projection -= overlaps(codes, chosen) @ whitening(chosen) @ learned
     projection, noise = projection / norms[:, None], noise / norms**2
     # The tail bound of a χ² with one degree of freedom per probe, for this many tries.
     tail = (math.log(len(pool)) + 2) / max(projection.shape[1], 1)
@@ -68,13 +76,10 @@ def extended(chosen: Sequence[Code], left: Leftover, rng: np.random.Generator) -
     directions, new_part = np.zeros((most, len(pool))), np.ones(len(pool))
     picks: list[int] = []
     for count in range(most):
-        pick = count
-        if count >= len(chosen):
-            gain = np.einsum("ij,ij->i", projection, projection) / new_part.clip(_MIN_NEW_PART)
-            surplus = np.where(new_part > _MIN_NEW_PART, gain - threshold, 0.0)
-            pick = int(surplus.argmax())
-            if not surplus[pick] > 0:
-                break
+        gain = np.einsum("ij,ij->i", projection, projection) / new_part.clip(_MIN_NEW_PART)
+        surplus = np.where(new_part > _MIN_NEW_PART, gain - threshold, 0.0)
+        if not surplus[pick := int(surplus.argmax())] > 0:
+            break
         overlap = overlaps(codes[[pick]], codes)[0] / (norms * norms[pick])
         length = math.sqrt(new_part[pick])
         directions[count] = (overlap - directions[:count, pick] @ directions[:count]) / length
@@ -84,18 +89,22 @@ def extended(chosen: Sequence[Code], left: Leftover, rng: np.random.Generator) -
     return [pool[pick] for pick in picks]
 
 
-def _project(codes: IntArray, left: Leftover) -> tuple[FloatArray, FloatArray]:
-    """Each function's projections, and the sum of their variances."""
+def _project(codes: IntArray, evidence: Evidence) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Projections of the residual and of the coefficients, and the variance of the first."""
+    learned = [np.zeros((evidence.coefficients.shape[1], 0))]
     projections, noise = [np.zeros((len(codes), 0))], np.zeros(len(codes))
-    for pathway in np.unique(left.taken[left.importance > 0]):
-        rows = np.flatnonzero(left.taken == pathway)
-        probes = _orthonormal(left.probes[rows], left.importance[rows])
-        weighted = (probes * (left.importance * left.residual)[rows, None]).astype(np.float32)
+    for pathway in np.unique(evidence.taken[evidence.importance > 0]):
+        rows = np.flatnonzero(evidence.taken == pathway)
+        probes = _orthonormal(evidence.probes[rows], evidence.importance[rows])
+        weighted = (probes * (evidence.importance * evidence.residual)[rows, None]).astype(
+            np.float32
+        )
+        learned.append((evidence.coefficients[rows].T * evidence.importance[rows]) @ probes)
         squares = (weighted**2).sum(axis=1)
         projections.append(np.zeros((len(codes), probes.shape[1])))
         for start in range(0, len(rows), _ROWS):
             events = slice(start, start + _ROWS)
-            factors = [factor_values(x).astype(np.float32) for x in left.latent[rows[events]].T]
+            factors = [factor_values(x).astype(np.float32) for x in evidence.latent[rows[events]].T]
             for first in range(0, len(codes), _FUNCTIONS):
                 part = slice(first, first + _FUNCTIONS)
                 values = factors[0][codes[part, 0]]
@@ -103,7 +112,7 @@ def _project(codes: IntArray, left: Leftover) -> tuple[FloatArray, FloatArray]:
                     values *= table[indices]
                 projections[-1][part] += values @ weighted[events]
                 noise[part] += np.square(values, out=values) @ squares[events]
-    return np.hstack(projections), noise
+    return np.hstack(projections), np.hstack(learned), noise
 
 
 def _orthonormal(probes: FloatArray, importance: FloatArray) -> FloatArray:
