@@ -6,18 +6,36 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import sums_rows, table, with_error
+from arcane_cli.cli.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
+    from arcane_cli.pipeline.local import LocalStatistics
+    from arcane_cli.pipeline.parts import Parts
     from arcane_cli.pipeline.summary import Statistics
     from arcane_cli.statistics import Sums
 
 
-@click.command(epilog=common.example("arcane stats sample_data/ee_mcatnlo.lhe.gz"))
+@click.command(
+    epilog=common.example("arcane stats sample_data/ee_mcatnlo.lhe.gz --by thrust --parts")
+)
 @common.reporting
 @common.reading_options
 @common.files_argument
 @common.json_option
+@click.option(
+    "--by",
+    metavar="NAME",
+    help="Also per bin of a visible variable, a ROOT branch, pathway, process, scale, "
+    "multiplicity, ht, leading_pt, mll, ptll or thrust.",
+)
+@click.option(
+    "--bins",
+    metavar="N|EDGES",
+    help="For --by: a count of equal bins, or edges such as 0,20,50. [default: automatic]",
+)
+@click.option(
+    "--parts", is_flag=True, help="Divide CV² into its four parts. Needs history records."
+)
 @click.option(
     "--preview/--no-preview",
     default=None,
@@ -32,8 +50,13 @@ def stats(as_json: bool, **arguments: Any) -> None:
     result = api.stats(**arguments)
     if as_json:
         common.emit_json(result.as_dict())
-    else:
-        common.emit(_describe(result))
+        return
+    sections = [_describe(result)]
+    if result.parts is not None:
+        sections.append(_describe_parts(result.parts, result))
+    if result.by is not None:
+        sections.append(_describe_bins(result.by, result))
+    common.emit("\n\n".join(sections))
 
 
 def _describe(result: Statistics) -> str:
@@ -59,3 +82,40 @@ def _describe(result: Statistics) -> str:
     )
     notes.insert(0, f"Normalisation: {result.norm or 'unknown'}{meaning} ({result.norm_reason}).")
     return "\n".join([table([*sums_rows(columns), ["cross section", *row]]), "", *notes])
+
+
+def _describe_parts(parts: Parts, total: Sums) -> str:
+    floor = with_error(parts.sp_visible, parts.sp_visible_error)
+    rows = [
+        ["part of CV²", "estimate" if parts.estimated else "value", "removed by"],
+        ["signs of visible events, SP[V]", floor, "nothing: the floor"],
+        ["signs of hidden histories", number(parts.sp_hidden), "reweighting"],
+        ["sizes at one visible event", number(parts.spread_hidden), "either"],
+        ["sizes across visible events", number(parts.spread_visible), "unweighting"],
+        ["SP, the first two", number(total.sp)],
+        ["CV², all four", number(total.cv2)],
+    ]
+    return "\n".join([table(rows), *([""] if parts.notes else []), *parts.notes])
+
+
+def _describe_bins(local: LocalStatistics, total: Statistics) -> str:
+    in_pb = total.cross_section is not None
+    shown = [local.underflow, *local.bins, local.overflow, local.no_value]
+    rows = [[local.name, "events", "σ (pb)" if in_pb else "Σw", "f_neg", "SP", "CV²", "N_eff"]]
+    rows += [
+        [
+            each.label,
+            f"{each.events:,}",
+            with_error(each.cross_section if in_pb else each.sum_w, each.cross_section_error),
+            with_error(each.f_neg, each.f_neg_error, " %", 100),
+            number(each.sp, 3),
+            number(each.cv2, 3),
+            count(each.n_eff),
+        ]
+        for each in shown
+        if each.events or each in local.bins
+    ]
+    notes = [f"{local.name}: {local.meaning}. The weights are those in the file."]
+    if sum(each.events for each in shown) > total.events:
+        notes.append("An event group counts once in each bin that it reaches.")
+    return "\n".join([table(rows), "", *notes])
