@@ -46,6 +46,8 @@ EVENT_FAULTS = [
     (in_third("</event>\n", ""), 0, "<event> is never closed"),
     (in_third("<event>\n", ""), 6, "has no <event>"),
     (in_third("\n4 1 ", "\n9 1 "), 1, "NUP is 9"),
+    (third_event(extra="<x>\n</x>\n").replace("4 1 2 ", "5 1 2 "), 1, "NUP is 5"),
+    (record("1 1 2 .5 .5 .5 1 -.25 .3<x>1"), 6, "'.3<x>1', which is not a number"),
     (in_third(" 0.0078 0.118", ""), 1, "4 numbers, not 6"),
     (CLEAN[: THIRD + 70], 0, "ends inside this event"),
     (CLEAN[:THIRD], -1, "no closing tag"),

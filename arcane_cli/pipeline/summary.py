@@ -165,6 +165,7 @@ def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
     errors = [sample.normalisation.error or 0.0 for sample in samples]
     mean = sum(share * value for share, value in zip(shares, known, strict=True)) / sum(shares)
     error = math.hypot(*(s * e for s, e in zip(shares, errors, strict=True))) / sum(shares)
+    error = max(error, _error_of_plans(samples, shares))
     for sample, value, own in zip(samples, known, errors, strict=True):
         if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
             warn(
@@ -174,6 +175,16 @@ def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
             )
             break
     return mean, error
+
+
+def _error_of_plans(samples: Sequence[Sample], shares: Sequence[float]) -> float:
+    """Outputs of one plan all carry the error of its survey, which merging does not shrink."""
+    by_plan: dict[str, float] = {}
+    for sample, share in zip(samples, shares, strict=True):
+        for step in sample.info.declaration.applied[-1:]:
+            if plan := step.get("plan"):
+                by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup
+    return math.hypot(*by_plan.values()) / sum(shares)
 
 
 def _warn_of_differences(samples: Sequence[Sample]) -> None:

@@ -99,9 +99,14 @@ class LheBlock(Block):
 
     def _check_particle_lines(self) -> None:
         text, start = self.text, self._head_end
-        last = text.skip(self.layout.closing.start - 1, SPACE, -1)
-        lines = text.newlines.searchsorted(last) - text.newlines.searchsorted(start)
-        wanted = self.particle_counts
+        last = text.skip(self._body_end - 1, SPACE, -1)
+        first, wanted = text.newlines.searchsorted(start), self.particle_counts
+        lines = text.newlines.searchsorted(last) - first
+        # Comment lines do not count; they are sought only if one is where a particle should be.
+        last_particle = text.newlines.take(first + wanted - 1, mode="clip") + 1
+        if (text.at(text.skip(last_particle, BLANK)) == ord("#")).any():
+            hashes = text.hash_lines
+            lines -= hashes.searchsorted(last, "right") - hashes.searchsorted(start)
         if (i := first_true((lines < wanted) | (wanted < 0))) is not None:
             cause = f"NUP is {wanted[i]}, but only {max(lines[i], 0)} lines follow."
             self.layout.refuse(int(self.head_start[i]), cause)
@@ -135,7 +140,7 @@ class LheBlock(Block):
         """Where each `#arcane` line starts and ends."""
         hashes = self.text.hash_lines
         starts = hashes[self.text.reads(hashes, _RECORD)]
-        return starts, np.minimum(self.text.line_end(starts), self.text.next_angle(starts))
+        return starts, self.text.line_end(starts)
 
     @cached_property
     def record_tokens(self) -> dict[str, tuple[IntArray, Tokens]]:

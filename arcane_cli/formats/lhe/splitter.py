@@ -118,6 +118,8 @@ class Splitter:
             raise self._refusal(len(masked), f"{self.stream.fault}, in the header", again)
         if unclosed is not None:
             raise self._refusal(unclosed, "a comment or CDATA section is never closed", again)
+        if HEADER_CLOSE.search(masked) and not ROOT_OPEN.search(masked):
+            return len(masked)  # what is left of bare event blocks if none is kept
         if _NEW_PART.search(masked):
             raise self._refusal(len(masked), "the file ends inside its header", again)
         raise self._not_lhe()

@@ -1,0 +1,156 @@
+"""Times whole processes side by side: run.py [--repeats N] [SECTION...]. Needs Linux."""
+
+import argparse
+import compileall
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+import inputs
+from inputs import ARCANE, FOLDER, HERE
+
+EVENTS = 200_000
+OUT, OUT_ROOT = FOLDER / "out.lhe", FOLDER / "out.root"
+PYLHE = [sys.executable, HERE / "pylhe_peer.py"]
+INFLATE = "import sys, isal.igzip as z; f = z.open(sys.argv[1])\nwhile f.read(1 << 21): pass"
+
+
+@dataclass(order=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def _once(command, cores):
+    allowed = sorted(os.sched_getaffinity(0))[-cores:]
+    for output in (OUT, OUT_ROOT):
+        output.unlink(missing_ok=True)
+    start = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+    ) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {command}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6)
+
+
+def race(title, commands, repeats):
+    """Run the commands in turn, several times over, and keep each one's best."""
+    runs = {name: [] for name in commands}
+    for _ in range(repeats):
+        for name, command in commands.items():
+            cores = int(command[command.index("--jobs") + 1]) if "--jobs" in command else 1
+            runs[name].append(_once(command, cores))
+    print(f"\n### {title}\n\n| | seconds | peak MB |\n|---|---|---|")
+    for name, costs in runs.items():
+        print(f"| {name} | {min(costs).seconds:.2f} | {max(c.megabytes for c in costs):.0f} |")
+    print()
+    return {name: min(costs).seconds for name, costs in runs.items()}
+
+
+def ratio(what, value, at_least=None, at_most=None):
+    target = f"at least {at_least}" if at_least else f"at most {at_most}" if at_most else None
+    met = (at_least or 0) <= value <= (at_most or value)
+    note = f" (target: {target}{'' if met else '; MISSED'})" if target else ""
+    print(f"- {what}: {value:.2f}×{note}", flush=True)
+
+
+def reading(repeats):
+    plain = inputs.generated(EVENTS)
+    packed = inputs.gzipped(plain)
+    commands = {
+        "`cat`": ["cat", plain],
+        "`arcane stats`": [*ARCANE, "stats", plain],
+        "LHEF.h": [inputs.lhef_peer(), plain],
+        "pylhe": [*PYLHE, plain],
+        "`gzip -dc`": ["gzip", "-dc", packed],
+        "ISA-L inflate": [sys.executable, "-c", INFLATE, packed],
+        "`arcane stats`, gzip": [*ARCANE, "stats", packed],
+    }
+    _, ours, lhef, pylhe, *inflating, ours_packed = race("Reading", commands, repeats).values()
+    ratio("faster than LHEF.h", lhef / ours, at_least=8)
+    ratio("faster than pylhe", pylhe / ours, at_least=15)
+    ratio("gzip, over inflating plus plain", ours_packed / (min(inflating) + ours), at_most=1.5)
+
+
+def rewriting(repeats):
+    plain = inputs.generated(EVENTS)
+    commands = {
+        "`cp`": ["cp", plain, OUT],
+        "`arcane reweight`": [*ARCANE, "reweight", plain, OUT],
+        "LHEF.h": [inputs.lhef_peer(), plain, OUT],
+        "pylhe": [*PYLHE, plain, OUT],
+    }
+    _, ours, lhef, pylhe = race("Reading and writing", commands, repeats).values()
+    ratio("faster than LHEF.h", lhef / ours, at_least=5)
+    ratio("faster than pylhe", pylhe / ours, at_least=10)
+
+
+def options(repeats):
+    plain, plan = inputs.generated(EVENTS), FOLDER / "plan.json"
+    reweight = [*ARCANE, "reweight", plain, OUT]
+    commands = {
+        "`reweight`": reweight,
+        "`reweight --jobs 2`": [*reweight, "--jobs", 2],
+        "`plan`": [*ARCANE, "plan", plain, "-o", plan],
+        "`reweight --plan`": [*reweight, "--plan", plan],
+        "`reweight --no-unweight`": [*reweight, "--no-unweight"],
+        "`reweight --model`": [*reweight, "--model", inputs.model()],
+    }
+    one, two, *_, model = race("Options", commands, repeats).values()
+    ratio("two cores over one", one / two, at_least=1.6)
+    ratio("time with a model, over that without", model / one)
+
+
+def variations(repeats):
+    for weighted in (False, True):
+        source = inputs.many_variations(20_000, weighted)
+        commands = {
+            "`arcane unweight`": [*ARCANE, "unweight", source, OUT],
+            "LHEF.h": [inputs.lhef_peer(), source, OUT],
+        }
+        kind = "weighted" if weighted else "equal weights"
+        title = f"20,000 events with {inputs.VARIATIONS} variations, {kind}"
+        ours, lhef = race(title, commands, repeats).values()
+        ratio("faster than LHEF.h", lhef / ours, at_least=3)
+
+
+def root(repeats):
+    source = inputs.generated(EVENTS, ".root")
+    commands = {
+        "uproot copy": [sys.executable, HERE / "root_peer.py", source, OUT_ROOT],
+        "`arcane reweight`": [*ARCANE, "reweight", source, OUT_ROOT],
+        "`arcane reweight --no-unweight`": [*ARCANE, "reweight", source, OUT_ROOT, "--no-unweight"],
+    }
+    copy, unweighted, every = race("ROOT", commands, repeats).values()
+    ratio("time over the copy's", unweighted / copy, at_most=1.3)
+    ratio("the same, keeping every event", every / copy, at_most=1.3)
+
+
+def scaling(_):
+    for name, suffix, output in (("LHE", ".lhe", OUT), ("ROOT", ".root", OUT_ROOT)):
+        commands = {
+            f"`{job}`, {events:,} events": [*ARCANE, job, inputs.generated(events, suffix), *rest]
+            for job, *rest in (["stats"], ["reweight", output])
+            for events in (EVENTS, 10 * EVENTS)
+        }
+        *_, small, large = race(f"Ten times the events, {name}", commands, 1).values()
+        ratio("time of `reweight`", large / small)
+
+
+SECTIONS = {f.__name__: f for f in (reading, rewriting, options, variations, root, scaling)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
+    arguments = parser.parse_args()
+    # As after installing a wheel.
+    compileall.compile_dir(HERE.parent.parent / "arcane_cli", quiet=1)
+    for section in arguments.sections or SECTIONS:
+        SECTIONS[section](arguments.repeats)

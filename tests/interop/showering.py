@@ -1,0 +1,40 @@
+"""Runs an LHE file through Pythia 8, and reports what Pythia saw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass
+class Seen:
+    weights: np.ndarray
+    named: dict
+    observed: list
+    cross_section: float  # in pb
+
+
+def shower(path, *settings, names=(), observe=lambda event: None):
+    import pythia8mc
+
+    pythia = pythia8mc.Pythia("", False)
+    for setting in (
+        "Print:quiet = on",
+        "Beams:frameType = 4",
+        f"Beams:LHEF = {path}",
+        "PDF:lepton = off",
+        # Else Pythia gives c and b quarks a mass, and skips the events where that does not fit.
+        "LesHouches:setQuarkMass = 0",
+        *settings,
+    ):
+        assert pythia.readString(setting)
+    assert pythia.init()
+    weights, named, observed = [], [], []
+    while pythia.next():
+        info = pythia.infoPython()
+        weights.append(info.weight())
+        named.append([info.getWeightsDetailedValue(name) for name in names])
+        observed.append(observe(pythia.event))
+    info = pythia.infoPython()
+    assert info.atEndOfFile()
+    columns = dict(zip(names, np.array(named).T, strict=True))
+    return Seen(np.array(weights), columns, observed, 1e9 * info.sigmaGen())
