@@ -44,6 +44,8 @@ class CheckedBatch:
 
 
 def check_batch(run: Run, events: Events, records: Sequence[Record]) -> CheckedBatch:
+    if not (isinstance(events, Events) and all(isinstance(each, Record) for each in records)):
+        raise UsageError("write takes Events and then each Record, as separate arguments.")
     weight = numbers(events.weight, "weight")
     if weight.ndim != 1:
         raise UsageError(f"weight has the shape {weight.shape}.\nGive one element per event.")

@@ -93,7 +93,8 @@ class VetoChain:
         """The events `rows` have each rejected a proposal that had this probability of acceptance.
 
         `target` and `reference` are the true kernel and the reference kernel, each divided by the
-        rate of proposals. Both default to `acceptance`.
+        rate of proposals. Both default to `acceptance`. For a `Record`'s density the reference must
+        be at most 1, and exactly 1 wherever the acceptance is.
         """
         index = selected_rows(rows, len(self.weight), "rows")
         refusal = 1 - column(acceptance, len(index), "acceptance")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Particle:
     """
 
     pdg_id: ArrayLike
-    momentum: Sequence[ArrayLike]
+    momentum: Sequence[ArrayLike] | NDArray[Any]
     _: KW_ONLY
     status: ArrayLike = 1
     mothers: tuple[ArrayLike, ArrayLike] = (0, 0)
