@@ -69,6 +69,8 @@ class LocalTally:
         self._extent = Extent()
 
     def add(self, sample: int, block: Block, source: Source) -> None:
+        if not block.events:
+            return
         variable, values = BlockValues(block, source.info).require(self._name)
         self._variable = self._variable or variable
         self._variable.require_same(variable, source.info.name)

@@ -62,6 +62,8 @@ class _Collector:
         self._unpaired: str | None = None
 
     def add(self, sample: int, block: Block, source: Source) -> None:
+        if not block.events:
+            return
         lookup = BlockValues(block, source.info)
         if self._first is None:
             self._first = source.info
@@ -145,21 +147,24 @@ class _Collector:
             for index, (variable, extent) in enumerate(self._extents.items())
             if (extent.count if variable.pathways else extent.varies or self._names)
         }
-        lowest = 0.0
+        lowest, kept = 0.0, 0
         for event, scaled, values in self._windows(kind, statistics):
             whole.fill(np.zeros(len(event)), event, scaled)
             lowest = min(lowest, float(_per_event(event, scaled).min()))
+            kept += len(np.unique(event[scaled.after != 0]))
             for index, comparison in shown.items():
                 comparison.fill(values[index], event, scaled)
         spectra = WeightSpectra([whole.before.total, whole.after.total], lowest)
         for event, scaled, _ in self._windows(kind, statistics):
-            spectra.fill(*_per_event(event, scaled))
+            pairs = _per_event(event, scaled)
+            spectra.fill(*(pairs[:, pairs.any(axis=0)] if kind is Kind.OUTPUT else pairs))
         return Findings(
             kind,
             statistics,
             self._strategy(kind, statistics),
             self._unpaired,
             whole,
+            kept,
             tuple(each for each in shown.values() if not each.variable.pathways),
             tuple(each for each in shown.values() if each.variable.pathways),
             spectra,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -43,6 +43,7 @@ class Findings:
     # Why the histograms hold only the file's own weights, if they do.
     unpaired: str | None
     whole: Comparison  # all events, in slot 1
+    kept: int  # events whose new weight is not 0; a friend tree holds the others too
     observables: tuple[Comparison, ...]
     flows: tuple[Comparison, ...]  # by pathway, for each term
     spectra: WeightSpectra
@@ -61,6 +62,11 @@ class Findings:
     def passed(self) -> bool:
         return all(verdict.passed for verdict in self.verdicts)
 
+    @property
+    def untested(self) -> bool:
+        """Whether the sample is too small for any exactness test."""
+        return bool(self.verdicts) and not self.verdicts[-1].tests
+
     def was_applied(self, setting: str) -> bool:
         """Whether any step that made these files states this setting."""
         declarations = (sample.info.declaration for sample in self.statistics.samples)
@@ -71,11 +77,18 @@ class Findings:
         return any(sample.info.declaration.deferred_pathways for sample in self.statistics.samples)
 
     @property
+    def own(self) -> Sums:
+        """Of the weights that the files hold."""
+        if self.kind is Kind.OUTPUT and self.kept:
+            return replace(self.whole.after.total, events=self.kept)
+        return self.whole.before.total
+
+    @property
     def totals(self) -> tuple[Sums, Sums] | None:
         """Before and after. An output's header knows its input better than the stored W_mc do."""
         if self.kind is Kind.OUTPUT:
             before = self.statistics.before
-            return None if before is None else (before, self.whole.after.total)
+            return None if before is None else (before, self.own)
         return (self.whole.before.total, self.whole.after.total) if self.paired else None
 
     @property
@@ -108,11 +121,12 @@ class Findings:
         return place if size > math.sqrt(2 * math.log(2 * count / FALSE_ALARM_RATE)) else None
 
     def worst_bin(self) -> Place | None:
-        """Where f_neg is highest, after allowing two errors for the luck of small bins."""
+        """Where f_neg is highest, less two errors for luck; None if no bin stands out."""
         candidates = [
             (sums.f_neg - 2 * (sums.f_neg_error or 0.0), Place(each, slot))
             for each in self.observables
             for slot, sums in each.before.items()
             if sums.f_neg and sums.events >= _ENOUGH_EVENTS and slot < each.bins.slots - 1
         ]
-        return max(candidates, key=lambda pair: pair[0])[1] if candidates else None
+        level, place = max(candidates, key=lambda pair: pair[0], default=(0.0, None))
+        return place if level > (self.whole.before.total.f_neg or 0.0) else None

@@ -40,7 +40,7 @@ def headline(findings: Findings) -> Headline:
         tone = "doubtful" if findings.rough_pulls else "bad"
         title = f"A distribution moved: {place}"
         return Headline(tone, title, (*evidence, cause), _diagnosis_tiles(findings))
-    tone = "doubtful" if findings.was_applied("force") else "good"
+    tone = "doubtful" if findings.was_applied("force") or findings.untested else "good"
     if findings.deferred:
         why = (
             "The generator's weights lack it, so the distributions are meant to change, and no "
@@ -80,13 +80,24 @@ def _gain(
         (f"× {_times(weighted)}", f"gain in N_eff {how}"),
         *_worst_bin_tile(findings),
     ]
+    evidence += _if_uncertain(before, after)
     return Headline(tone if unweighted > 0.995 else "doubtful", title, evidence, tuple(tiles))
+
+
+def _if_uncertain(*samples: Sums) -> tuple[str, ...]:
+    """The error of a factor made of these samples' 1 + SP, unless it is too small to matter."""
+    error = math.hypot(*((s.sp_error or 0.0) / (s.cost_factor or 1.0) for s in samples))
+    if error < 0.05:
+        return ()
+    return (f"That factor has a statistical error of about {100 * error:,.0f} %.",)
 
 
 def _evidence(findings: Findings) -> tuple[str, ...]:
     """Why the new weights can be trusted, or how far."""
     sentences = []
-    if findings.verdicts:
+    if findings.untested:
+        sentences.append("There are too few events to test the records.")
+    elif findings.verdicts:
         sentences.append(f"The records pass all {findings.verdicts[-1].tests:,} exactness tests.")
     elif findings.was_applied("force"):
         sentences.append("Written with --force: the records may have FAILED the exactness tests.")
@@ -108,7 +119,7 @@ def _evidence(findings: Findings) -> tuple[str, ...]:
 
 
 def _diagnosis(findings: Findings) -> Headline:
-    sums = findings.whole.before.total
+    sums = findings.own
     if sums.cost_factor is None:
         title = "The weights add up to zero"
     elif sums.negative_events:
@@ -118,7 +129,7 @@ def _diagnosis(findings: Findings) -> Headline:
         )
     else:
         title = "No event has a negative weight"
-    sentences = list(filter(None, [findings.unpaired]))
+    sentences = [*_if_uncertain(sums), *filter(None, [findings.unpaired])]
     if findings.kind is Kind.PLAIN and sums.negative_events:
         sentences.append(
             "ARCANE needs a generator that records each event's pathway and densities. How much "
@@ -134,7 +145,7 @@ def _f_neg_tile(before: Sums, after: Sums) -> tuple[str, str]:
 
 
 def _diagnosis_tiles(findings: Findings) -> tuple[tuple[str, str], ...]:
-    sums = findings.statistics if findings.kind is Kind.OUTPUT else findings.whole.before.total
+    sums = findings.own
     return (
         (percent(sums.f_neg), "f_neg in the file, the negative share of Σ|W|"),
         (percent((sums.n_eff or 0.0) / sums.events), "effective events per event in the file"),

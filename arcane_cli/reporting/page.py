@@ -47,7 +47,7 @@ def _opening(findings: Findings) -> Iterator[Markup]:
 def _weights(findings: Findings) -> Iterator[Markup]:
     yield element("h2", "Weights")
     totals = findings.totals
-    columns = {"this sample": findings.whole.before.total}
+    columns = {"this sample": findings.own}
     if totals is not None:
         columns = {"before": totals[0], "after": totals[1]}
     # The unit of the sums differs from one column to the next.
@@ -164,6 +164,8 @@ def _verdict(verdict: Verdict) -> Iterator[Markup]:
         f"the worst is at {verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
     )
     tone = "good" if verdict.passed else "bad"
+    if verdict.passed and not verdict.tests:
+        summary, tone = f"{verdict.name}: too few events for any test.", "doubtful"
     yield element(
         "div", paragraphs([summary, *verdict.describe_findings()]), kind=f"verdict {tone}"
     )

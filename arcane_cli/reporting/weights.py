@@ -34,13 +34,21 @@ def from_records(history: History, corrector: Corrector) -> Weights:
     moved = delta = weight_corrections(history, corrector)
     if any(any(records.term.deferred) for records in history.records):
         moved = delta - weight_corrections(history, FunctionCorrector("deferred", _deferred_only))
-    variance = np.zeros(len(delta))
+    variance, floor = np.zeros(len(delta)), _unweighting_floor(history.weight)
     with np.errstate(all="ignore"):
         for records in filter(len, history.records):
             others = [w for s, w in history.stage_weights.items() if s != records.term.stage]
-            factor = (history.factor * np.prod(others, axis=0))[records.rows]
-            variance[records.rows] += factor**2 * _stage_variance(records, corrector)
+            factor = np.abs(history.factor * np.prod(others, axis=0))[records.rows]
+            spread = _stage_variance(records, corrector, floor / factor)
+            variance[records.rows] += factor**2 * spread
     return Weights(history.weight, history.weight + delta, moved, np.nan_to_num(variance, posinf=0))
+
+
+def _unweighting_floor(weight: FloatArray) -> float:
+    """The smallest |W| if events pile up there, as they do after rejection; else 0."""
+    size = np.abs(weight[weight != 0])
+    floor = float(size.min(initial=np.inf))
+    return floor if (size <= 1.0001 * floor).sum() > max(1, len(size) // 20) else 0.0
 
 
 def _deferred_only(view: Pathways) -> FloatArray:
@@ -49,10 +57,11 @@ def _deferred_only(view: Pathways) -> FloatArray:
     return g
 
 
-def _stage_variance(records: Records, corrector: Corrector) -> FloatArray:
+def _stage_variance(records: Records, corrector: Corrector, floor: FloatArray) -> FloatArray:
     """The variance of δ over the pathways that could have led to each event.
 
-    The spread seen in a bin is far too small until its rare pathways have occurred.
+    The spread seen in a bin is far too small until its rare pathways have occurred. Rejection
+    makes a pathway whose stage weight is below `floor` rarer still, and heavier in proportion.
     """
     total = records.p.sum(axis=1)
     variance = np.zeros(len(records))
@@ -60,7 +69,8 @@ def _stage_variance(records: Records, corrector: Corrector) -> FloatArray:
         if p.any():
             other = replace(records, taken=np.where(p > 0, pathway, records.taken))
             delta = corrector.stage_correction(replace(other, density=other.of_taken(other.p)))
-            variance += p / total * (delta - records.deferred_f / total) ** 2
+            boost = np.nan_to_num(floor * p / np.abs(records.f[:, pathway]), posinf=1).clip(min=1)
+            variance += boost * p / total * (delta - records.deferred_f / total) ** 2
     return variance
 
 

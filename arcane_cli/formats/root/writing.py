@@ -22,7 +22,7 @@ _MAX_PENDING_BATCHES = 32
 def create_file(target: str, compression: Any) -> Iterator[Any]:
     """The file appears under its name only if the context ends without an error."""
     # A file object, since uproot would take some characters of a path for an address.
-    with output_path(target) as path, path.open("r+b") as stream:
+    with output_path(target) as path, path.open("w+b") as stream:
         yield uproot.recreate(stream, compression=compression)
 
 
