@@ -12,6 +12,8 @@ FORMAT_VERSION = 1
 ROLES = ("standard", "remainder", "deferred")
 W_MC_ID = "EXTRA__ARCANE_W_MC"
 W_DELTA_ID = "EXTRA__ARCANE_W_DELTA"
+W_MC_COLUMN = "arcane_w_mc"
+W_DELTA_COLUMN = "arcane_w_delta"
 MAX_DECLARATION_SIZE = 1 << 20
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

@@ -45,6 +45,10 @@ class Records:
         records._validate()
         return records
 
+    def as_table(self) -> FloatArray:
+        scalars = (self.taken + 1, self.factor, self.weight, self.density)
+        return np.column_stack([*scalars, self.p, self.f, self.visible, self.latent])
+
     def __len__(self) -> int:
         return len(self.rows)
 

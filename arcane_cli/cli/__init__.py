@@ -40,7 +40,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog=example("arcane stats sample_data/ee_mcatnlo.lhe.gz"),
+    epilog=example("arcane stats events.lhe.gz"),
 )
 @click.version_option(__version__, prog_name="arcane")
 @click.option("-q", "--quiet", is_flag=True, help="As for each command.")

@@ -7,15 +7,15 @@ import click
 
 from arcane_cli.cli import common
 from arcane_cli.cli.plan import planning_options, settings_of
-from arcane_cli.cli.tables import describe_result
 from arcane_cli.errors import UsageError, require_extra
 from arcane_cli.options import ReadOptions, RunOptions, path_list
+from arcane_cli.tables import describe_result
 
 if TYPE_CHECKING:
     from arcane_cli.grid.batch import Campaign
 
 
-@click.command(epilog=common.example("arcane batch sample_data/ee_mcatnlo.lhe.gz -o reweighted"))
+@click.command(epilog=common.example("arcane batch events.lhe.gz -o reweighted"))
 @common.reporting
 @common.reading_options
 @click.option("-o", "--output", required=True, type=common.PATH, metavar="DIR")

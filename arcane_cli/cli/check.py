@@ -7,14 +7,14 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import number, percent, table, with_error
 from arcane_cli.errors import ExactnessError
+from arcane_cli.tables import pathway_rows, percent, table, verdict_heading, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.exactness.verdict import TermSummary, Verdict
 
 
-@click.command(epilog=common.example("arcane check sample_data/ee_mcatnlo.lhe.gz"))
+@click.command(epilog=common.example("arcane check events.lhe.gz"))
 @common.reporting
 @common.reading_options
 @common.files_argument
@@ -37,19 +37,12 @@ def check(as_json: bool, **arguments: Any) -> None:
 
 def _describe(verdict: Verdict) -> str:
     word = common.styled("passed", "green") if verdict.passed else common.styled("FAILED", "red")
-    heading = (
-        f"{verdict.name}: {word}. Of {verdict.tests:,} tests the worst is at "
-        f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
-    )
+    heading = verdict_heading(verdict, word)
     return "\n".join([heading, *verdict.describe_findings(), *map(_describe_term, verdict.terms)])
 
 
 def _describe_term(term: TermSummary) -> str:
-    rows = [["pathway", "events", "seen / expected", "would fail at"]]
-    rows += [
-        [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
-        for p in term.pathways
-    ]
+    rows = pathway_rows(term, "pathway")
     lines = ["", f"Term {term.name}, {term.records:,} records", table(rows)]
     if term.detectable_bias:
         shift = with_error(term.bias, term.bias_error, " %", 100)

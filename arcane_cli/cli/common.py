@@ -13,9 +13,9 @@ from typing import Any
 import click
 
 from arcane_cli import progress
-from arcane_cli.cli.process import Stopped
 from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, accessing
 from arcane_cli.options import NORMS, VARIATION_MODES, ReadOptions
+from arcane_cli.stopping import Stopped
 
 Function = Callable[..., None]
 Decorator = Callable[[Function], Function]
@@ -24,6 +24,8 @@ PATH = click.Path(allow_dash=True, readable=False)
 
 
 def example(*lines: str) -> str:
+    """It makes its own input, so that it runs in any folder."""
+    lines = ("arcane generate events.lhe.gz -n 20000 --seed 1", *lines)
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 

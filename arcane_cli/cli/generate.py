@@ -15,7 +15,7 @@ def _setting(option: str, metavar: str, text: str) -> common.Decorator:
     )
 
 
-@click.command(epilog=common.example("arcane generate events.lhe.gz -n 20000 --seed 1"))
+@click.command(epilog=common.example())
 @common.reporting
 @click.argument("target", type=common.PATH, metavar="OUT")
 @click.option("-n", "--events", type=int, required=True, metavar="EVENTS", help="How many to make.")

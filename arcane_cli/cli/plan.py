@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import percent, sums_rows, table, with_error
 from arcane_cli.options import ReadOptions, RunOptions, Settings, path_list
+from arcane_cli.tables import percent, sums_rows, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.grid.plans import Plan
@@ -26,7 +26,7 @@ def settings_of(unweight_only: bool, no_unweight: bool, **others: Any) -> Settin
     return Settings(step=step, unweight=not no_unweight, **others)
 
 
-@click.command(epilog=common.example("arcane plan sample_data/ee_mcatnlo.lhe.gz -o plan.json"))
+@click.command(epilog=common.example("arcane plan events.lhe.gz -o plan.json"))
 @common.reporting
 @common.reading_options
 @click.option("-o", "--output", required=True, type=common.PATH, metavar="PLAN.json")

@@ -7,23 +7,10 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from types import FrameType
+
+from arcane_cli.stopping import Stopped, raise_on_stop_signals
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
-class Stopped(BaseException):
-    """Unwinds the stack, so that every half-written file is removed."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    for each in _STOP_SIGNALS:
-        signal.signal(each, signal.SIG_IGN)
-    raise Stopped(number)
 
 
 def run_as_process(command: Callable[[], object]) -> None:
@@ -35,9 +22,7 @@ def run_as_process(command: Callable[[], object]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    for number in _STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
+    raise_on_stop_signals()
     try:
         command()
     except Stopped as stopped:

@@ -7,7 +7,7 @@ from arcane_cli.errors import ExactnessError
 from arcane_cli.options import ReadOptions, Settings, path_list
 
 
-@click.command(epilog=common.example("arcane report sample_data/ee_mcatnlo.lhe.gz -o report.html"))
+@click.command(epilog=common.example("arcane report events.lhe.gz -o report.html"))
 @common.reporting
 @common.reading_options
 @common.function_options

@@ -6,10 +6,10 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import describe_result
+from arcane_cli.tables import describe_result
 
 
-@click.command(epilog=common.example("arcane reweight sample_data/ee_mcatnlo.lhe.gz out.lhe.gz"))
+@click.command(epilog=common.example("arcane reweight events.lhe.gz out.lhe.gz"))
 @common.reporting
 @common.reading_options
 @common.function_options

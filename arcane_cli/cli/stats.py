@@ -6,7 +6,7 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import count, number, sums_rows, table, with_error
+from arcane_cli.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.pipeline.local import LocalStatistics
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     from arcane_cli.statistics import Sums
 
 
-@click.command(
-    epilog=common.example("arcane stats sample_data/ee_mcatnlo.lhe.gz --by thrust --parts")
-)
+@click.command(epilog=common.example("arcane stats events.lhe.gz --by thrust --parts"))
 @common.reporting
 @common.reading_options
 @common.files_argument

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import sums_rows, table
 from arcane_cli.options import ReadOptions, path_list
+from arcane_cli.tables import sums_rows, table
 
 if TYPE_CHECKING:
     from arcane_cli.training.job import Training
 
 
-@click.command(epilog=common.example("arcane train sample_data/latents.lhe.gz -o model.onnx"))
+@click.command(epilog=common.example("arcane train events.lhe.gz -o model.onnx"))
 @common.reporting
 @common.reading_options
 @common.files_argument

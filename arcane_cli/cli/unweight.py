@@ -6,12 +6,10 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.tables import describe_result
+from arcane_cli.tables import describe_result
 
 
-@click.command(
-    epilog=common.example("arcane unweight sample_data/ee_mcatnlo.lhe.gz out.lhe --efficiency 0.8")
-)
+@click.command(epilog=common.example("arcane unweight events.lhe.gz out.lhe --efficiency 0.8"))
 @common.reporting
 @common.reading_options
 @common.rewrite_options

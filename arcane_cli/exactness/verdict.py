@@ -78,12 +78,17 @@ class Verdict:
         return [*lines, f"- and {more} more."] if more > 0 else lines
 
 
+def score_limit(tests: int) -> float:
+    """What the worst of so many honest scores passes less often than FALSE_ALARM_RATE."""
+    return math.sqrt(2 * math.log(2 * max(tests, 1) / FALSE_ALARM_RATE))
+
+
 def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> Verdict:
     """`unweighted` says that the file is known to have been through rejection."""
     with np.errstate(all="ignore"):
         scores = [Scores(tally, unweighted) for tally in tallies]
         tests = sum(term.count for term in scores)
-        threshold = math.sqrt(2 * math.log(2 * max(tests, 1) / FALSE_ALARM_RATE))
+        threshold = score_limit(tests)
         findings = [finding for term in scores for finding in _findings(term, threshold)]
         return Verdict(
             name,

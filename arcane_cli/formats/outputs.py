@@ -45,6 +45,13 @@ def check_target(target: str, inputs: Iterable[str] = ()) -> None:
             raise UsageError(f"the output {target} is the input {path}.\nGive it another name.")
 
 
+def check_side_target(target: str, inputs: Iterable[str], suffix: str) -> None:
+    """For outputs that hold no events. `-o *.lhe` would otherwise replace the first file."""
+    check_target(target, inputs)
+    if output_format(target, suffix) != suffix:
+        raise UsageError(f"the output {target} is named like an event file.\nEnd it in {suffix}.")
+
+
 def _identity(path: str, standard: int) -> tuple[int, int] | None:
     try:
         status = os.stat(standard if path == "-" else path)

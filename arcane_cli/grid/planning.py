@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from arcane_cli.errors import InputError, warn
 from arcane_cli.formats import open_source
-from arcane_cli.formats.outputs import check_target
+from arcane_cli.formats.outputs import check_side_target
 from arcane_cli.grid.plan_file import is_plan, read_plan, write_plan
 from arcane_cli.grid.plans import Plan
 from arcane_cli.grid.recipe import Recipe, first_difference, sets_w_ref
@@ -26,7 +26,7 @@ def make_plan(
     paths: Sequence[str], target: str, asked: Settings, reading: ReadOptions, run: RunOptions
 ) -> Plan:
     """Each path is a shard or an earlier plan. Options left out are those of the first plan."""
-    check_target(target, [*paths, *asked.files])
+    check_side_target(target, [*paths, *asked.files], ".json")
     stored = {path: read_plan(path) for path in paths if is_plan(path)}
     if first := next(iter(stored.values()), None):
         recipe = first.recipe.completed(asked, reading, first.name)

@@ -2,53 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from copy import deepcopy
+from collections.abc import Callable, Sequence
 
-from arcane_cli.declaration import Term
-from arcane_cli.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
-from arcane_cli.exactness.verdict import Verdict, judge
+from arcane_cli.exactness.verdict import Verdict
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.history import History
 from arcane_cli.options import ReadOptions
+from arcane_cli.pipeline.audit import Audit
 from arcane_cli.pipeline.scanning import each_block, each_sample, note_truncation
 from arcane_cli.pipeline.survey import no_records, require_records
 
 
 def check_files(paths: Sequence[str], reading: ReadOptions) -> list[Verdict]:
     """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
-    axes: dict[tuple[Term, ...], Axes] = {}
-    verdicts: list[Verdict] = []
-    pooled: list[TermTally] = []
-    unweighted = False
+    audit = Audit()
     for source in each_sample(paths, reading):
         require_records(source.info)
-        tallies = _tally_source(source, axes)
-        applied = bool(source.info.declaration.applied)
-        verdicts.append(judge(source.info.name, tallies, applied))
-        unweighted |= applied
-        if len(axes) == 1:
-            merge_tallies(pooled, deepcopy(tallies))
-    if len(verdicts) > 1 and len(axes) == 1:
-        verdicts.append(judge(f"all {len(verdicts)} files together", pooled, unweighted))
-    return verdicts
+        audit_source(source, audit, "checking")
+    return audit.verdicts()
 
 
-def _tally_source(source: Source, axes: dict[tuple[Term, ...], Axes]) -> list[TermTally]:
-    terms = source.info.declaration.terms
-    tallies: list[TermTally] = []
-    events = 0
+def audit_source(
+    source: Source,
+    audit: Audit,
+    label: str,
+    listener: Callable[[Block, History], None] | None = None,
+) -> None:
+    """One pass over a source that must have records."""
+    events = records = 0
 
     def add(block: Block) -> None:
-        nonlocal events
+        nonlocal events, records
         history = History.of(block.batch.weight, block.records())
-        if terms not in axes:
-            axes[terms] = axes_around(history.records)
-        merge_tallies(tallies, tally(history, axes[terms]))
-        events += block.batch.events
+        audit.add(history, source.info)
+        events, records = events + block.events, records + sum(map(len, history.records))
+        if listener is not None:
+            listener(block, history)
 
-    each_block(source, "checking", add)
+    each_block(source, label, add)
     note_truncation(source, events)
-    if not any(term.records for term in tallies):
+    if not records:
         raise no_records(f"{source.info.name} declares history records, but no event has one")
-    return tallies

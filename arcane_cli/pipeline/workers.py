@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from arcane_cli.errors import FileAccessError
+from arcane_cli.stopping import STOP_SIGNALS, ignore_stop_signals
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _Functions = Sequence[Callable[[Any], Any]]
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @dataclass
@@ -95,7 +95,7 @@ def start_workers(jobs: int, *functions: Callable[[Any], Any]) -> Iterator[Worke
     pipes: list[Connection] = []
     with ExitStack() as cleanup:
         # Until a worker has handlers of its own, a signal would make it run ours.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
             for _ in range(jobs):
                 ours, theirs = context.Pipe()
@@ -112,13 +112,13 @@ def start_workers(jobs: int, *functions: Callable[[Any], Any]) -> Iterator[Worke
 
 def _serve(functions: _Functions, pipe: Connection, parents_ends: Sequence[Connection]) -> None:
     # The parent alone cleans up; and if it is killed, its pipes must close.
-    for number in _STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
+    ignore_stop_signals()
     for end in parents_ends:
         end.close()
     with suppress(EOFError, OSError):
         while True:
             index, item = pipe.recv()
+            answer: tuple[Any, Exception | None]
             try:
                 answer = functions[index](item), None
             except Exception as error:

@@ -17,6 +17,7 @@ from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.inputs import open_file
 from arcane_cli.history import Records
 from arcane_cli.redistribution.correction import FunctionCorrector
+from arcane_cli.redistribution.deferred_only import deferred_only
 from arcane_cli.redistribution.model_description import (
     CHECKSUM_KEY,
     DESCRIPTION_KEY,
@@ -42,10 +43,8 @@ def level_means(view: Pathways, mean: FloatArray) -> FloatArray:
     share = shares(view.p)
     # From the likeliest pathway's, so that nearly equal means do not cancel to rounding.
     offset = mean - np.take_along_axis(mean, share.argmax(axis=1)[:, None], axis=1)
-    deferred = view.f[:, view.has_role("deferred")].sum(axis=1, keepdims=True)
     g: FloatArray = view.p * ((share * offset).sum(axis=1, keepdims=True) - offset)
-    g += share * deferred
-    return g
+    return g + deferred_only(view)
 
 
 @dataclass(frozen=True)

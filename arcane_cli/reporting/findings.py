@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
-from arcane_cli.exactness.verdict import FALSE_ALARM_RATE, Verdict
+from arcane_cli.exactness.verdict import Verdict, score_limit
 from arcane_cli.pipeline.summary import Statistics
 from arcane_cli.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.statistics import Sums
@@ -118,7 +117,7 @@ class Findings:
         if (largest := self.largest_pull()) is None:
             return None
         size, place, count = largest
-        return place if size > math.sqrt(2 * math.log(2 * count / FALSE_ALARM_RATE)) else None
+        return place if size > score_limit(count) else None
 
     def worst_bin(self) -> Place | None:
         """Where f_neg is highest, less two errors for luck; None if no bin stands out."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from arcane_cli.cli.tables import percent, with_error
 from arcane_cli.reporting.findings import Findings, Kind
 from arcane_cli.statistics import Sums
+from arcane_cli.tables import percent, with_error
 
 
 @dataclass(frozen=True)

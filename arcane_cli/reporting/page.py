@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib import resources
 
-from arcane_cli.cli.tables import number, percent, sums_rows, with_error
 from arcane_cli.exactness.verdict import Verdict
 from arcane_cli.reporting import figures
 from arcane_cli.reporting.findings import Findings, Kind
@@ -13,6 +12,7 @@ from arcane_cli.reporting.headline import headline
 from arcane_cli.reporting.histograms import Comparison
 from arcane_cli.reporting.markup import Markup, document, element, paragraphs, picture, table
 from arcane_cli.statistics import Sums
+from arcane_cli.tables import pathway_rows, percent, sums_rows, verdict_heading, with_error
 from arcane_cli.version import __version__
 
 _MOST_VERDICTS = 5
@@ -159,23 +159,13 @@ def _exactness(findings: Findings) -> Iterator[Markup]:
 
 
 def _verdict(verdict: Verdict) -> Iterator[Markup]:
-    summary = (
-        f"{verdict.name}: {'passed' if verdict.passed else 'FAILED'}. Of {verdict.tests:,} tests "
-        f"the worst is at {verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
-    )
-    tone = "good" if verdict.passed else "bad"
-    if verdict.passed and not verdict.tests:
-        summary, tone = f"{verdict.name}: too few events for any test.", "doubtful"
+    summary = verdict_heading(verdict, "passed" if verdict.passed else "FAILED")
+    tone = "bad" if not verdict.passed else "good" if verdict.tests else "doubtful"
     yield element(
         "div", paragraphs([summary, *verdict.describe_findings()]), kind=f"verdict {tone}"
     )
     for term in verdict.terms:
-        rows = [[f"pathway of {term.name}", "events", "seen / expected", "would fail at"]]
-        rows += [
-            [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
-            for p in term.pathways
-        ]
-        yield table(rows)
+        yield table(pathway_rows(term, f"pathway of {term.name}"))
         if term.detectable_bias:
             reach = percent(term.detectable_bias, 2)
             yield _note(f"This sample could have revealed a bias of {reach} in the cross section.")

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
+from arcane_cli.declaration import W_DELTA_COLUMN, W_MC_COLUMN
 from arcane_cli.formats.base import Block
-from arcane_cli.formats.root.names import W_DELTA, W_MC
 from arcane_cli.history import History, Records
 from arcane_cli.redistribution.correction import Corrector, FunctionCorrector, weight_corrections
-from arcane_cli.redistribution.view import Pathways
+from arcane_cli.redistribution.deferred_only import deferred_only
 
 # Stored weights may be single-precision branches.
 _STORED_TOLERANCE = 1e-5
@@ -33,7 +33,7 @@ def unchanged(weight: FloatArray) -> Weights:
 def from_records(history: History, corrector: Corrector) -> Weights:
     moved = delta = weight_corrections(history, corrector)
     if any(any(records.term.deferred) for records in history.records):
-        moved = delta - weight_corrections(history, FunctionCorrector("deferred", _deferred_only))
+        moved = delta - weight_corrections(history, FunctionCorrector("deferred", deferred_only))
     variance, floor = np.zeros(len(delta)), _unweighting_floor(history.weight)
     with np.errstate(all="ignore"):
         for records in filter(len, history.records):
@@ -49,12 +49,6 @@ def _unweighting_floor(weight: FloatArray) -> float:
     size = np.abs(weight[weight != 0])
     floor = float(size.min(initial=np.inf))
     return floor if (size <= 1.0001 * floor).sum() > max(1, len(size) // 20) else 0.0
-
-
-def _deferred_only(view: Pathways) -> FloatArray:
-    deferred = view.f[:, view.has_role("deferred")].sum(axis=1, keepdims=True)
-    g: FloatArray = deferred * view.p / view.p.sum(axis=1, keepdims=True)
-    return g
 
 
 def _stage_variance(records: Records, corrector: Corrector, floor: FloatArray) -> FloatArray:
@@ -76,7 +70,8 @@ def _stage_variance(records: Records, corrector: Corrector, floor: FloatArray) -
 
 def from_stored(block: Block) -> Weights | None:
     """None unless the stored W_mc and W_Δ are there, and still add up to the event weight."""
-    weight, w_mc, delta = block.batch.weight, block.column(W_MC), block.column(W_DELTA)
+    weight = block.batch.weight
+    w_mc, delta = block.column(W_MC_COLUMN), block.column(W_DELTA_COLUMN)
     if w_mc is None or delta is None:
         return None
     adds_up = np.abs(w_mc + delta - weight) <= _STORED_TOLERANCE * (np.abs(w_mc) + np.abs(delta))

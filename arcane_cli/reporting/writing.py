@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from arcane_cli.errors import ArcaneWarning, UsageError, require_extra, warn
-from arcane_cli.formats.outputs import check_target, output_format, output_stream
+from arcane_cli.errors import ArcaneWarning, require_extra, warn
+from arcane_cli.formats.outputs import check_side_target, output_stream
 from arcane_cli.options import ReadOptions, Settings
 
 if TYPE_CHECKING:
@@ -23,10 +23,7 @@ def write_report(
     names: Sequence[str] = (),
 ) -> Findings:
     """The page is written whatever the exactness tests say; the findings tell."""
-    check_target(target, [*paths, *settings.files])
-    # `-o *.lhe`, with the page's name forgotten, would otherwise replace the first file.
-    if output_format(target, "html") != "html":
-        raise UsageError(f"{target} is named like an event file.\nEnd the report's name in .html.")
+    check_side_target(target, [*paths, *settings.files], ".html")
     require_extra("report", "hist", "matplotlib", "mplhep")
     from arcane_cli.reporting.collecting import collect
     from arcane_cli.reporting.page import render

@@ -9,7 +9,8 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.redistribution.channel_average import channel_average
 from arcane_cli.redistribution.correction import Corrector, FunctionCorrector, weight_corrections
-from arcane_cli.redistribution.model import Model, level_means
+from arcane_cli.redistribution.deferred_only import deferred_only
+from arcane_cli.redistribution.model import Model
 from arcane_cli.statistics import Sums
 from arcane_cli.training.sample import Sample
 
@@ -33,8 +34,7 @@ def assess(model: Model, held_out: Sample) -> Assessment:
     def weights(corrector: Corrector) -> FloatArray:
         return batch.event_sums(history.weight + weight_corrections(history, corrector))
 
-    deferred_only = FunctionCorrector("none", lambda view: level_means(view, 0 * view.p))
-    before, after = weights(deferred_only), weights(model)
+    before, after = weights(FunctionCorrector("deferred", deferred_only)), weights(model)
     averaged = None
     if not any(np.isnan(records.f).any() for records in history.records):
         averaged = Sums.of(weights(FunctionCorrector("channel-average", channel_average)))

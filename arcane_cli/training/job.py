@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arcane_cli.errors import InputError, RowFault, UsageError, require_extra, warn
-from arcane_cli.formats.outputs import check_target, output_format, output_stream
+from arcane_cli.errors import InputError, RowFault, require_extra, warn
+from arcane_cli.formats.outputs import check_side_target, output_stream
 from arcane_cli.options import ReadOptions
 from arcane_cli.progress import progress_bar
 from arcane_cli.redistribution.model import Model
@@ -37,9 +37,7 @@ class Training:
 
 
 def train(paths: Sequence[str], target: str, reading: ReadOptions, seed: int = 0) -> Training:
-    check_target(target, paths)
-    if output_format(target, "model") != "model":
-        raise UsageError(f"the output {target} is named like an event file.\nEnd it in .onnx.")
+    check_side_target(target, paths, ".onnx")
     _start_jax()
     from arcane_cli.training.export import export
 

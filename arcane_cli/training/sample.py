@@ -11,13 +11,13 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.declaration import Term
 from arcane_cli.errors import InputError, warn
 from arcane_cli.events import Batch
-from arcane_cli.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
-from arcane_cli.exactness.verdict import judge
-from arcane_cli.formats.base import Block, Source
+from arcane_cli.formats.base import Source
 from arcane_cli.history import History, Records
 from arcane_cli.options import ReadOptions
-from arcane_cli.pipeline.scanning import each_block, each_sample, note_truncation
-from arcane_cli.pipeline.survey import no_records, require_records
+from arcane_cli.pipeline.audit import Audit
+from arcane_cli.pipeline.checking import audit_source
+from arcane_cli.pipeline.scanning import each_sample
+from arcane_cli.pipeline.survey import require_records
 
 MAX_ROWS = 500_000
 MAX_NUMBERS = 12_000_000
@@ -92,9 +92,7 @@ class Reservoir:
         table[:, _KEY] = batch.spread(self._rng.random(batch.events))
         table[:, _WEIGHT] = batch.weight
         for r, columns in zip(records, _record_tables(self.terms, table), strict=True):
-            columns[r.rows] = np.column_stack(
-                [r.taken + 1, r.factor, r.weight, r.density, r.p, r.f, r.visible, r.latent]
-            )
+            columns[r.rows] = r.as_table()
         self._parts.append(table[table[:, _KEY] < self._key_limit])
         self._rows += len(self._parts[-1])
         self.events += batch.events
@@ -143,26 +141,13 @@ def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Gener
 
 
 def _read_source(source: Source, reservoir: Reservoir) -> None:
-    info, events_before = source.info, reservoir.events
-    tallies: list[TermTally] = []
-    axes: Axes = ()
-
-    def add(block: Block) -> None:
-        nonlocal axes
-        history = History.of(block.batch.weight, block.records())
-        axes = axes or axes_around(history.records)
-        merge_tallies(tallies, tally(history, axes))
-        reservoir.add(block.batch, history.records)
-
-    each_block(source, "reading", add)
-    note_truncation(source, reservoir.events - events_before)
-    if not any(term.records for term in tallies):
-        raise no_records(f"{info.name} declares history records, but no event has one")
-    verdict = judge(info.name, tallies, bool(info.declaration.applied))
+    audit = Audit()
+    audit_source(source, audit, "reading", lambda b, h: reservoir.add(b.batch, h.records))
+    (verdict,) = audit.verdicts()
     if not verdict.passed:
         # Training writes no weights; it is `reweight` that must refuse.
         warn(
-            f"{info.name}: the records fail the exactness tests, so `arcane reweight` will refuse "
-            "files like it, and the held-out figures may mislead.\n"
+            f"{verdict.name}: the records fail the exactness tests, so `arcane reweight` will "
+            "refuse files like it, and the held-out figures may mislead.\n"
             + "\n".join(verdict.describe_findings(3))
         )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
-from arcane_cli.declaration import W_DELTA_ID, W_MC_ID, Term
+from arcane_cli.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
 from arcane_cli.errors import RowFault, quote
 from arcane_cli.events import Batch, Particles, Variations, require_weights
 from arcane_cli.formats.base import Block, FileInfo
@@ -24,7 +24,7 @@ EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13
 TRIALS = re.compile(rb"""(\s(?:trials|ntries)\s*=\s*["']?\s*)([^\s"'>]*)""")
 _RECORD = b"#arcane"
-_STORED = {"arcane_w_mc": W_MC_ID, "arcane_w_delta": W_DELTA_ID}
+_STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
 
 
 class LheBlock(Block):

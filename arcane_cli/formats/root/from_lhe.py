@@ -184,8 +184,6 @@ def _particles(block: LheBlock) -> FloatArray:
 
 
 def _kept_records(records: Records, outcome: Outcome) -> tuple[IntArray, FloatArray]:
-    factor = records.factor * outcome.scale[records.rows]
-    scalars = (records.taken + 1, factor, records.weight, records.density)
-    table = np.column_stack([*scalars, records.p, records.f, records.visible, records.latent])
+    table = replace(records, factor=records.factor * outcome.scale[records.rows]).as_table()
     kept = outcome.keep[records.rows]
     return (np.cumsum(outcome.keep) - 1)[records.rows[kept]], table[kept]

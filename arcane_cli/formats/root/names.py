@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from arcane_cli.declaration import Term
+from arcane_cli.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
 
 DECLARATION = "arcane"
 EVENTS = "Events"
-W_MC = "arcane_w_mc"
-W_DELTA = "arcane_w_delta"
+W_MC = W_MC_COLUMN
+W_DELTA = W_DELTA_COLUMN
 VARIATION_PREFIX = "variation_"
 
 # Only in files converted from LHE.

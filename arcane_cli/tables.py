@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from arcane_cli.exactness.verdict import TermSummary, Verdict
     from arcane_cli.pipeline.rewrite import Result
     from arcane_cli.statistics import Sums
 
@@ -61,6 +62,25 @@ def sums_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
         ["CV²", *(number(s.cv2) for s in each)],
         ["effective events", *(count(s.n_eff) for s in each)],
         ["unweighting efficiency", *(percent(s.unweighting_efficiency) for s in each)],
+    ]
+
+
+def verdict_heading(verdict: Verdict, outcome: str) -> str:
+    if verdict.passed and not verdict.tests:
+        return f"{verdict.name}: too few events for any test."
+    return (
+        f"{verdict.name}: {outcome}. Of {verdict.tests:,} tests the worst is at "
+        f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
+    )
+
+
+def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:
+    return [
+        [title, "events", "seen / expected", "would fail at"],
+        *(
+            [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
+            for p in term.pathways
+        ),
     ]
 
 
