@@ -70,7 +70,10 @@ def _line(numbers):
 def test_unweighting_removes_the_last_two_parts_only(tmp_path):
     unweight(signed_toy(30_000).write(tmp_path / "in.lhe"), tmp_path / "out.lhe")
     parts = stats(tmp_path / "out.lhe", parts=True).parts
-    assert values(parts) == pytest.approx([*by_integration(*densities(GRID))[:2], 0, 0], rel=0.15)
+    floor, hidden, *_ = by_integration(*densities(GRID))
+    # Events that rejection made rare and heavy make the floor a noisy estimate.
+    assert abs(parts.sp_visible - floor) < 3 * parts.sp_visible_error < 0.2
+    assert values(parts)[1:] == pytest.approx([hidden, 0, 0], rel=0.15)
 
 
 def test_estimated_contributions_are_flagged(tmp_path):

@@ -7,7 +7,16 @@ import subprocess
 import numpy as np
 import pytest
 import toys
-from support import COMMAND, arcane, event_text, file_text, plain_text, read_events, weights_of
+from support import (
+    COMMAND,
+    SAMPLE,
+    arcane,
+    event_text,
+    file_text,
+    plain_text,
+    read_events,
+    weights_of,
+)
 
 import arcane_cli
 from arcane_cli import ExactnessError, InputError, ReadOptions, UsageError
@@ -211,3 +220,9 @@ def test_an_empty_shard_does_no_harm(shards, tmp_path):
     assert np.ptp(weights) == 0
     with pytest.raises(InputError, match="no surveyed event"):
         planned_weights(shards, plan_of([empty], tmp_path / "none.json").name)
+
+
+def test_a_plan_never_replaces_an_event_file(tmp_path):
+    (other := tmp_path / "other.lhe").write_text("kept")
+    assert "named like an event file" in arcane("plan", SAMPLE, "-o", other, code=2).stderr
+    assert other.read_text() == "kept"

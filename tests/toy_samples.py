@@ -35,15 +35,6 @@ class Toy:
         path.write_text(file_text(events, header=Declaration.of(self.tables).text + "\n"))
         return path
 
-    def unweighted(self, rng, w_ref):
-        acceptance = np.minimum(1, np.abs(self.weight) / w_ref)
-        keep = rng.random(len(acceptance)) < acceptance
-        scale = acceptance.mean() / acceptance[keep]
-        tables = {term: table[keep] for term, table in self.tables.items()}
-        for table in tables.values():
-            table[:, 1] *= scale
-        return Toy(self.weight[keep] * scale, tables)
-
 
 def record_table(taken, weight, p, variables, *, density=None, f=None):
     """`taken` counts from 0; p and f have one row per pathway."""

@@ -6,6 +6,7 @@ import click
 
 from arcane_cli.cli import common
 from arcane_cli.generator.settings import Setup
+from arcane_cli.tables import with_error
 
 
 def _setting(option: str, metavar: str, text: str) -> common.Decorator:
@@ -44,6 +45,6 @@ def generate(target: str, events: int, seed: int, **settings: Any) -> None:
         f"Wrote {events:,} event{'s' * (events != 1)} to "
         f"{'standard output' if target == '-' else target}, "
         f"{sums.negative_events:,} with a negative weight.\n"
-        f"Cross section: {sums.mean:.6g} ± {sums.sum_error() / events:.3g} pb"
+        f"Cross section: {with_error(sums.mean, sums.sum_error() / events, ' pb')}"
         + ("." if setup.hard_share else ", without the H term, which `arcane reweight` adds.")
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -19,6 +21,9 @@ def run_as_process(command: Callable[[], object]) -> None:
         os.environ.setdefault(variable, "1")
     # Once glibc has freed a block this large, it reuses memory instead of mapping it afresh.
     bytes(24 << 20)
+    # Collecting garbage during imports, and again on the way out, takes a tenth of a short job.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -24,6 +24,8 @@ class Network:
         self._name, self._data, self._terms = name, data, terms
         self._sessions: dict[int, Any] = {}
         self._input_types: dict[str, type[np.floating]] = {}
+        # onnxruntime wants every input at full length, also for the terms that are not asked for.
+        self._fillers = {key: x for term in terms for key, x in _inputs(term, *_probe(term, ROWS))}
 
     def run(
         self, term: TermDescription, visible: FloatArray, share: FloatArray
@@ -31,9 +33,7 @@ class Network:
         """m (N × K) and a (N × K × B), for at most ROWS events."""
         session, events = self._session(), len(share)
         padded = np.arange(ROWS).clip(max=events - 1)
-        # onnxruntime wants every input, also those of the terms that are not asked for.
-        given = {key: x for other in self._terms for key, x in _inputs(other, *_probe(other, 1))}
-        given.update(_inputs(term, visible[padded], share[padded]))
+        given = self._fillers | dict(_inputs(term, visible[padded], share[padded]))
         with np.errstate(over="ignore"):
             feed = {key: given[key].astype(kind, "C") for key, kind in self._input_types.items()}
         shapes = _output_shapes(term)
@@ -77,7 +77,7 @@ class Network:
             raise self._refusal(f"onnxruntime cannot load it: {_brief(error)}") from None
 
     def _check_signature(self, session: Any) -> None:
-        offered = [key for term in self._terms for key, _ in _inputs(term, *_probe(term, 1))]
+        offered = list(self._fillers)
         inputs = {node.name: node.type for node in session.get_inputs()}
         outputs = {node.name: node.type for node in session.get_outputs()}
         for key in inputs:

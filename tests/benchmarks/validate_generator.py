@@ -95,12 +95,14 @@ def expected_thrust(energy=91.2, alpha_s=0.118, cutoff=1.0, start_scale=None):
     def a(t):
         return 2 / (3 * np.pi) / (1 / alpha_s + 23 / (12 * np.pi) * np.log(t / 91.1876**2))
 
-    # Midpoints in L = ln(s / t), on either side of the starting scale, and in rapidity.
+    # Midpoints in L = ln(s / t), on either side of the starting scale.
     ends = 2 * np.log(energy / np.array([energy / 2, start_scale or energy / 2, cutoff]))
     edges = np.unique([np.linspace(*ends[:2], 1001), np.linspace(*ends[1:], 1001)])
     log, step = (edges[1:, None] + edges[:-1, None]) / 2, np.diff(edges)[:, None]
     reach = np.arccosh(np.exp(log / 2) / 2)
-    eta = reach * (np.arange(1000) + 0.5 - 500) / 500
+    # Staggered, since a regular grid runs along the bin edges and is wrong by 0.5 %.
+    stagger = np.arange(len(log))[:, None] * (np.sqrt(5) - 1) / 2 % 1
+    eta = reach * (np.arange(1000) + stagger - 500) / 500
     y1, y2, t = np.exp(eta - log / 2), np.exp(-eta - log / 2), s * np.exp(-log)
     area, showered = y1 * y2 * step * reach / 500, log > ends[1]
 
@@ -142,7 +144,7 @@ def _summary(weights):
 
 
 def _agreement(result):
-    return "χ² = {:.1f} for {} bins, p = {:.2f}".format(*result)
+    return "χ² = {:.1f} for {} bins, p = {:.2g}".format(*result)
 
 
 def report_large_sample(folder, events, reference):
@@ -174,6 +176,26 @@ def report_large_sample(folder, events, reference):
     print(f"  reweighted: {_summary(reweighted(path, sample, 'hard-remainder'))}")
 
 
+def report_pooled(folder, events, files):
+    """More seeds together, to tell a bias from one sample's bad luck."""
+    path, born, found = folder / "events.lhe", 44_138.5 / (1 + 0.118 / np.pi), {}
+    for seed in range(10, 10 + files):
+        generate(path, events, Setup(), seed)
+        sample = Sample(path)
+        weights = reweighted(path, sample, "channel-average")
+        for name, (values, edges) in sample.observables().items():
+            change = histogram(values, edges, weights - sample.weight)
+            found.setdefault(f"{name}, after less before", []).append(change)
+        ours, error = histogram(sample.one_minus_thrust(), THRUST_EDGES, weights)
+        difference = ours - born * expected_thrust()
+        found.setdefault("thrust against quadrature", []).append((difference, error))
+    print(f"{files} more samples together, channel-average:")
+    for name, results in found.items():
+        differences, errors = np.transpose(results, (1, 0, 2))
+        result = chi_square(differences.sum(axis=0), np.linalg.norm(errors, axis=0))
+        print(f"  {name}: {_agreement(result)}")
+
+
 def report_error_bars(folder, samples, events=5000, above=0.2):
     path, unweighted = folder / "events.lhe", folder / "unweighted.lhe"
     results = {}
@@ -202,12 +224,14 @@ def report_error_bars(folder, samples, events=5000, above=0.2):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--events", type=int, default=1_000_000)
+    parser.add_argument("--pooled", type=int, default=8)
     parser.add_argument("--samples", type=int, default=500)
     parser.add_argument("--reference", help="an LHE file of the same process and settings")
     options = parser.parse_args()
     warnings.simplefilter("ignore", arcane_cli.ArcaneWarning)
     with tempfile.TemporaryDirectory() as folder:
         report_large_sample(Path(folder), options.events, options.reference)
+        report_pooled(Path(folder), options.events, options.pooled)
         report_error_bars(Path(folder), options.samples)
 
 
