@@ -25,6 +25,8 @@ bench: $(VENV)/.bench
 
 sample-data: $(VENV)/.dev
 	$(BIN)/python sample_data/remake.py
+	$(BIN)/python sample_data/remake_model.py
+	$(BIN)/python sample_data/remake_picture.py
 
 clean:
 	rm -rf build $(VENV)

@@ -1,8 +1,6 @@
-"""Remakes every file in this folder; `make sample-data` runs it."""
+"""Remakes the MC@NLO samples; `make sample-data` runs it."""
 
 import gzip
-import subprocess
-import sys
 from pathlib import Path
 
 from arcane_cli.generator.run import generate
@@ -25,4 +23,3 @@ if __name__ == "__main__":
     make("ee_mcatnlo.lhe.gz", EVENTS, Setup(), seed=1)
     make("ee_mcatnlo.root", EVENTS, Setup(), seed=1)
     make("ee_variations.lhe.gz", EVENTS_WITH_VARIATIONS, Setup(scale_variations=True), seed=2)
-    sys.exit(subprocess.run([sys.executable, HERE / "remake_model.py"]).returncode)
