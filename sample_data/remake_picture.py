@@ -29,7 +29,7 @@ def draw(before, after):
         local.stairs([100 * b.f_neg for b in bins], THRUST, baseline=None, color=colour, lw=2)
     weights.set(title="No negative weights", xlabel="weight [nb]", ylabel="events", yscale="log")
     weights.axvspan(-20, 0, color="0.92", zorder=0)
-    weights.legend(frameon=False, loc="lower center")
+    spectrum.legend(*weights.get_legend_handles_labels(), frameon=False)
     spectrum.set(title="The same prediction", xlabel="thrust", ylabel="dσ/dT [pb]", yscale="log")
     local.set(title="Most gain in the tail", xlabel="thrust", ylabel="negative fraction [%]")
     figure.savefig(PICTURE, dpi=110)

@@ -36,7 +36,7 @@ def run(language, code, folder):
     assert done.returncode == 0, f"{code}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", filter(runnable_blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(runnable_blocks, PAGES)], ids=lambda page: page.name)
 def test_the_blocks_of_a_page_run_in_order(tmp_path, page):
     for name in ("sample_data", "docs"):
         (tmp_path / name).symlink_to(PROJECT / name)
