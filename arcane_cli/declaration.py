@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from arcane_cli.errors import InputError, quote
 
@@ -137,6 +138,16 @@ class Declaration:
             if pathway.role == "deferred"
         ]
 
+    def with_late_sums(self, text: str) -> Declaration:
+        """Complete the planned steps, whose sums could only be written after the events."""
+        late = [
+            dict(re.findall(r'(\w+)="([^"]*)"', element))
+            for element in re.findall(r"<applied [^<>]*/>", text)
+        ]
+        by_plan = {step["plan"]: step for step in late if "plan" in step}
+        steps = ({**by_plan.get(step.get("plan", ""), {}), **step} for step in self.applied)
+        return replace(self, applied=tuple(steps))
+
     def text_after(self, step: Mapping[str, object], norm: str | None) -> str:
         """The same text, with one more `<applied>` element and, if given, this `norm`."""
         text = self.text or Declaration.of([]).text
@@ -162,6 +173,14 @@ class Declaration:
 def applied_element(step: Mapping[str, object]) -> str:
     pairs = (f'{key}="{_escape(str(value))}"' for key, value in step.items() if value is not None)
     return f"<applied {' '.join(pairs)}/>"
+
+
+def stored_number(step: Mapping[str, str], key: str) -> float | None:
+    try:
+        value = float(step[key])
+    except (KeyError, ValueError):
+        return None
+    return value if math.isfinite(value) else None
 
 
 def _escape(text: str) -> str:

@@ -162,6 +162,12 @@ class Trials:
         self.squares += float((trials * trials).sum())
         self.weighted += float((trials * weights).sum())
 
+    def merge(self, other: Trials) -> None:
+        self.stated |= other.stated
+        self.total += other.total
+        self.squares += other.squares
+        self.weighted += other.weighted
+
     def cross_section_error(self, sums: Sums) -> float:
         ratio = sums.sum_w / self.total
         variance = sums.sum_w2 - 2 * ratio * self.weighted + ratio**2 * self.squares

@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -10,7 +12,7 @@ from contextlib import ExitStack
 
 import pytest
 import toys
-from support import arcane, plain_text
+from support import COMMAND, arcane, plain_text
 
 import arcane_cli
 
@@ -88,12 +90,15 @@ def test_bad_shards_are_reported_and_a_rerun_does_only_what_is_left(scheduler, s
     message = arcane(*command, "copy.lhe", cwd=tmp_path, code=65).stderr
     assert "count double" in message
     assert "Shards finished: 4, of which 3 in an earlier run" in message
+    assert "surveyed 1,200 events and not the 400 that came later" in message
     assert {path: path.stat().st_mtime_ns for path in written} == written
 
     (tmp_path / "out" / names[0]).write_text("cut")
     assert "of which 3 in" in arcane(*command, cwd=tmp_path).stderr
     assert arcane_cli.stats(list((tmp_path / "out").glob("s*"))).unweighting_efficiency > 0.99
-    assert "does not fit" in arcane(*command, "--variations", "drop", cwd=tmp_path, code=65).stderr
+    message = arcane(*command, "--variations", "drop", cwd=tmp_path, code=65).stderr
+    assert "does not fit" in message
+    assert "use a new folder" in message
 
 
 def test_a_given_plan_and_files_without_records(scheduler, tmp_path):
@@ -114,6 +119,28 @@ def test_what_is_refused_before_any_work(shards, tmp_path):
     assert "keep their inputs' names" in arcane("batch", *twins, "-o", "x", code=2).stderr
     assert "is the input" in arcane("batch", *shards, "-o", tmp_path, code=2).stderr
     assert not (tmp_path / ".arcane").exists()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stop_is_quiet_and_leaves_nothing_half_written(shards, tmp_path, number):
+    folder, mark = tmp_path / "out", tmp_path / "writing"
+    stalling = FATAL.replace("os.kill(os.getpid(), 9)", "__import__('time').sleep(200)")
+    (tmp_path / "slow.py").write_text(stalling.format(parts=f"{folder}/.*.part", mark=str(mark)))
+    options = ["-o", folder, "--jobs", "1", "--strategy", f"{tmp_path}/slow.py:g"]
+    with subprocess.Popen(
+        [*COMMAND, "batch", *shards, *options],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not mark.exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        # A terminal sends Ctrl-C to the workers too.
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+        assert process.communicate()[1] == b""
+    assert process.returncode == -number
+    assert not list(folder.glob(".*.part"))
 
 
 # Last, since it leaves the scheduler with one worker.

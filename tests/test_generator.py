@@ -34,7 +34,7 @@ def test_the_example_in_the_help_runs(tmp_path):
     summary = arcane(*example[1:], cwd=tmp_path).stderr
     found = stats_json(tmp_path / example[2])
     assert f"{found['events']:,} events" in summary
-    assert f"{found['cross_section']:.6g} ±" in summary
+    assert f"{found['cross_section']:,.0f} ±" in summary
 
 
 def test_the_help_imports_no_numpy():

@@ -226,3 +226,54 @@ def test_a_plan_never_replaces_an_event_file(tmp_path):
     (other := tmp_path / "other.lhe").write_text("kept")
     assert "named like an event file" in arcane("plan", SAMPLE, "-o", other, code=2).stderr
     assert other.read_text() == "kept"
+
+
+def small_shards(folder, text_of, count=40):
+    rng, paths = np.random.default_rng(0), [folder / f"small{i}.lhe" for i in range(count)]
+    for number, path in enumerate(paths):
+        path.write_text(text_of(rng, range(10 * number, 10 * number + 10)))
+    return paths
+
+
+def planned(shards, folder, *options):
+    arcane("plan", *shards, "-o", folder / "plan.json", *options)
+    outputs = [folder / f"out-{shard.name}" for shard in shards]
+    for shard, output in zip(shards, outputs, strict=True):
+        arcane_cli.unweight(shard, output, plan=folder / "plan.json")
+    return arcane_cli.stats(outputs)
+
+
+def test_the_trials_of_small_shards_are_pooled(tmp_path):
+    trials = np.random.default_rng(1).geometric(0.05, 400)
+
+    def text_of(_, rows):
+        return file_text(event_text(8, index=i, attributes=f" trials='{trials[i]}'") for i in rows)
+
+    merged = planned(small_shards(tmp_path, text_of), tmp_path)
+    assert merged.cross_section == pytest.approx(8 / trials.mean())
+    relative = trials.std() / trials.mean() / np.sqrt(400)
+    assert merged.cross_section_error == pytest.approx(relative * merged.cross_section, rel=0.01)
+
+
+def test_small_shards_of_unit_weights_give_xsecup(tmp_path):
+    def text_of(rng, rows):
+        signs = np.where(np.arange(10) < rng.integers(5), -1.0, 1.0)
+        events = [event_text(sign, index=i) for i, sign in zip(rows, signs, strict=True)]
+        return file_text(events, idwtup=-3, processes=["50 0.1 1 1"])
+
+    assert planned(small_shards(tmp_path, text_of), tmp_path).cross_section == pytest.approx(50)
+
+
+def test_a_planned_output_has_the_error_that_two_passes_give(tmp_path):
+    (source := tmp_path / "in.lhe").write_text(
+        plain_text(np.random.default_rng(0).normal(1, 2, 900))
+    )
+    expected = arcane_cli.unweight(source, tmp_path / "out.lhe").cross_section_after
+    found = planned([source], tmp_path)
+    assert (found.cross_section, found.cross_section_error) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_planned_output_remembers_its_own_input(shards, plan, tmp_path):
+    arcane_cli.reweight(shards[0], tmp_path / "out.lhe", plan=plan)
+    before, source = arcane_cli.stats(tmp_path / "out.lhe").before, arcane_cli.stats(shards[0])
+    assert (before.events, before.sum_w) == (source.events, pytest.approx(source.sum_w))

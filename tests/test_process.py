@@ -18,6 +18,8 @@ from support import COMMAND, SAMPLE, arcane
 
 from arcane_cli import __version__
 from arcane_cli.cli import COMMANDS
+from arcane_cli.cli.common import VARIABLES
+from arcane_cli.observables import OBSERVABLES
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +146,9 @@ def test_version_quiet_and_completion(tmp_path):
     assert not arcane("--quiet", "reweight", SAMPLE, tmp_path / "out.lhe").stderr
     asked = {"_ARCANE_COMPLETE": "bash_complete", "COMP_WORDS": "arcane rew", "COMP_CWORD": "1"}
     assert arcane(env=os.environ | asked).stdout == b"plain,reweight\n"
+    asked |= {"COMP_WORDS": "arcane stats --by th", "COMP_CWORD": "3"}
+    assert arcane(env=os.environ | asked).stdout == b"plain,thrust\n"
+    assert set(VARIABLES) == {*OBSERVABLES, "pathway", "process", "scale"}
 
 
 def _on_a_terminal(*arguments, **variables):

@@ -1,9 +1,11 @@
 """The measures of `stats`, against closed forms."""
 
+import gzip
+
 import numpy as np
 import pytest
 import toys
-from support import arcane, plain_text, stats_json
+from support import SAMPLE, arcane, plain_text, stats_json
 
 from arcane_cli import Sums
 
@@ -70,3 +72,9 @@ def test_a_deferred_term_makes_the_raw_weights_incomplete(tmp_path):
     assert stats_json(source)["incomplete"]
     arcane("reweight", source, tmp_path / "out.lhe")
     assert not stats_json(tmp_path / "out.lhe")["incomplete"]
+
+
+def test_a_copied_file_is_noticed(tmp_path):
+    (copy := tmp_path / "copy.lhe").write_bytes(gzip.decompress(SAMPLE.read_bytes()))
+    assert "would count double" in arcane("stats", SAMPLE, copy).stderr
+    assert "would count double" in arcane("check", SAMPLE, copy, code=65).stderr

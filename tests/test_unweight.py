@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 import toys
 from scipy import stats as distributions
-from support import event_text, file_text, indices_of, plain_text, read_events, weights_of
+from support import (
+    SAMPLE,
+    arcane,
+    event_text,
+    file_text,
+    indices_of,
+    plain_text,
+    read_events,
+    weights_of,
+)
 
 import arcane_cli
 from arcane_cli import InputError, ReadOptions, UsageError
@@ -124,3 +133,17 @@ def test_records_that_rejection_would_spoil_are_refused(tmp_path):
     toy.weight[4] = 0
     with pytest.raises(InputError, match=r"event 5 .*weight 0"):
         arcane_cli.unweight(toy.write(tmp_path / "b.lhe"), tmp_path / "out.lhe")
+
+
+def test_the_summary_of_madgraph_follows_the_output(tmp_path):
+    summary = "<MGGenerationInfo>\n#  Number of Events : 200\n#  Integrated weight (pb) : .2E+01\n"
+    text = plain_text([1.0, 3.0] * 100, header=summary + "</MGGenerationInfo>\n")
+    (tmp_path / "in.lhe").write_text(text)
+    done = arcane("unweight", tmp_path / "in.lhe", "-").stdout.decode()
+    assert f"Number of Events : {done.count('<event>')}\n" in done
+    assert done.count("<event>") < 200
+    assert "Integrated weight (pb) : 2.0000000000e+00\n" in done
+
+
+def test_a_name_of_another_format_is_refused(tmp_path):
+    assert "not write HepMC" in arcane("unweight", SAMPLE, tmp_path / "a.hepmc.gz", code=2).stderr

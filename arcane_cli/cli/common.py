@@ -29,6 +29,11 @@ def example(*lines: str) -> str:
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
+def completing(*words: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    """Shell completion for an option that takes these words, among others."""
+    return lambda _, __, start: [word for word in words if word.startswith(start)]
+
+
 def is_quiet() -> bool:
     context = click.get_current_context()
     return bool(context.params.get("quiet") or context.find_root().params.get("quiet"))
@@ -132,6 +137,10 @@ def reading_options(function: Function) -> Function:
     )(command)
 
 
+VARIABLES = (
+    *("pathway", "process", "scale"),
+    *("multiplicity", "ht", "leading_pt", "mll", "ptll", "thrust"),
+)
 seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, metavar="N", help="Results repeat for a seed."
 )
@@ -153,6 +162,7 @@ function_options = options(
     click.option(
         "--strategy",
         metavar="NAME",
+        shell_complete=completing("channel-average", "hard-remainder"),
         help="channel-average, hard-remainder, an installed plug-in, or FILE.py:FUNCTION. "
         "[default: channel-average]",
     ),

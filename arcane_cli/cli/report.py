@@ -19,6 +19,7 @@ from arcane_cli.options import ReadOptions, Settings, path_list
     "--by",
     "names",
     multiple=True,
+    shell_complete=common.completing(*common.VARIABLES),
     metavar="NAME",
     help="Show this variable, named as for `stats --by`. May be repeated. [default: all that vary]",
 )

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 @click.option(
     "--by",
     metavar="NAME",
-    help="Also per bin of a visible variable, a ROOT branch, pathway, process, scale, "
-    "multiplicity, ht, leading_pt, mll, ptll or thrust.",
+    shell_complete=common.completing(*common.VARIABLES),
+    help=f"Also per bin of a visible variable, a ROOT branch, or {', '.join(common.VARIABLES)}.",
 )
 @click.option(
     "--bins",

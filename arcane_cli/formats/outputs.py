@@ -15,6 +15,10 @@ from arcane_cli.formats.compression import codec_for_name
 from arcane_cli.formats.inputs import is_address, using_temporary_folder, write_all
 
 _STDIN, _STDOUT = 0, 1
+_NOT_WRITTEN = {
+    **dict.fromkeys((".h5", ".hdf5", ".lheh5"), "HDF5"),
+    **dict.fromkeys((".hepmc", ".hepmc2", ".hepmc3"), "HepMC"),
+}
 
 
 def output_format(target: str, default: str) -> str:
@@ -22,9 +26,10 @@ def output_format(target: str, default: str) -> str:
     name = target.lower()
     if name.endswith(".root"):
         return "root"
-    if name.endswith((".h5", ".hdf5", ".lheh5")):
-        raise UsageError(f"{target}: arcane does not write HDF5.\nName an LHE or ROOT file.")
-    if codec_for_name(name) is not None and Path(name).stem.endswith(".root"):
+    stem = Path(name).stem if codec_for_name(name) else name
+    if other := _NOT_WRITTEN.get(Path(stem).suffix):
+        raise UsageError(f"{target}: arcane does not write {other}.\nName an LHE or ROOT file.")
+    if stem.endswith(".root"):
         raise UsageError(f"{target}: a ROOT file is compressed inside.\nEnd the name in .root.")
     return "lhe" if name.endswith((".lhe", ".lhef")) or codec_for_name(name) else default
 

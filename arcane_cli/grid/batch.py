@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -16,13 +17,13 @@ from arcane_cli.formats.inputs import is_address
 from arcane_cli.formats.outputs import check_target, partial_files
 from arcane_cli.grid.cluster import Cluster, open_cluster
 from arcane_cli.grid.plan_file import copy_plan, read_plan, write_plan
-from arcane_cli.grid.planning import merge, misfits, repeats, survey_shard
+from arcane_cli.grid.planning import merge, misfits, survey_shard
 from arcane_cli.grid.plans import Plan
 from arcane_cli.grid.receipts import STATE_FOLDER, Finished, Receipt
 from arcane_cli.grid.recipe import Recipe, with_file
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.pipeline.rewrite import Result, rewrite
-from arcane_cli.pipeline.scanning import Loader, chunk_tasks, look_at_first
+from arcane_cli.pipeline.scanning import Loader, chunk_tasks, look_at_first, repeats
 from arcane_cli.statistics import Sums
 
 _Value = TypeVar("_Value")
@@ -35,6 +36,7 @@ class Campaign:
     plan: Plan | None = None
     finished: dict[str, Finished] = field(default_factory=dict)
     resumed: int = 0
+    friends: bool = False  # whose mean is over the rejected events too
     failed: dict[str, ArcaneError] = field(default_factory=dict)
 
     @property
@@ -50,22 +52,27 @@ class Campaign:
         plan, norm = self.plan, shards[0].norm_after
         before = sum((shard.before for shard in shards), Sums())
         after = sum((shard.after for shard in shards), Sums())
+        rejection_error = math.hypot(*(shard.rejection_error for shard in shards))
         cross_section = None
-        if plan.cross_section and norm == "average" and after.events:
-            error = max(after.sum_error() / after.events, plan.cross_section[1])
-            cross_section = after.mean, error
+        if plan.cross_section and norm == "average" and after.events and not self.friends:
+            surveyed = math.hypot(plan.cross_section[1], rejection_error / after.events)
+            cross_section = after.mean, max(after.sum_error() / after.events, surveyed)
+        surveyed_these = before.events == plan.survey.raw.events and math.isclose(
+            before.sum_abs_w, plan.survey.raw.sum_abs_w
+        )
         return Result(
             before,
             after,
             plan.normalisation.kind,
             norm,
             plan.normalisation.reason,
-            plan.cross_section_before if cross_section else None,
+            plan.cross_section_before if cross_section and surveyed_these else None,
             cross_section,
             plan.w_ref,
             plan.efficiency,
             sum(shard.overweight_events for shard in shards),
             None,
+            rejection_error,
         )
 
 
@@ -84,7 +91,13 @@ def run_batch(
     targets = _targets(paths, folder)
     stored = str(Path(folder, STATE_FOLDER, "plan.json"))
     plan = _earlier_plan(stored, plan_path)
-    recipe = plan.recipe_for(asked, reading) if plan else Recipe.of(asked, reading)
+    try:
+        recipe = plan.recipe_for(asked, reading) if plan else Recipe.of(asked, reading)
+    except (UsageError, InputError) as error:
+        if plan is None or plan_path is not None:
+            raise
+        cause = str(error).partition("\n")[0]
+        raise type(error)(f"{cause}\nFor other settings, use a new folder.") from None
     for path in recipe.settings.files:
         recipe = replace(recipe, settings=with_file(recipe.settings, os.path.abspath(path)))
     if os.path.isdir(folder):
@@ -99,11 +112,28 @@ def run_batch(
                 if not os.path.exists(stored):
                     plan = copy_plan(plan, stored) if plan_path else write_plan(plan, stored)
                 batch.process(plan, os.path.abspath(stored), targets)
+                if plan_path is None:
+                    _warn_of_pilot(plan, batch.campaign, folder)
             return batch.campaign
     finally:
         for leftover in partial_files(Path(folder), map(os.path.basename, targets.values())):
             with suppress(OSError):
                 leftover.unlink()
+
+
+def _warn_of_pilot(plan: Plan, campaign: Campaign, folder: str) -> None:
+    """Shards were mended or added after the folder got its plan."""
+    surveyed = {None, *(shard.fingerprint for shard in plan.shards)}
+    late = [shard for shard in campaign.finished.values() if shard.fingerprint not in surveyed]
+    if late:
+        warn(
+            f"the plan of {folder} is from an earlier run, which surveyed "
+            f"{plan.survey.raw.events:,} events and not the "
+            f"{sum(shard.before.events for shard in late):,} that came later. "
+            "The cross section has the larger error of that survey, and more events stay "
+            f"overweight.\nTo survey all shards and write them again, delete "
+            f"{Path(folder, STATE_FOLDER)} and rerun."
+        )
 
 
 def _targets(paths: Sequence[str], folder: str) -> dict[str, str]:
@@ -146,7 +176,7 @@ class _Batch:
         run: RunOptions,
         on_failure: Callable[[ArcaneError], None],
     ) -> None:
-        self.campaign = Campaign()
+        self.campaign = Campaign(friends=run.friend)
         self._cluster, self._recipe, self._run, self._on_failure = cluster, recipe, run, on_failure
         self._warned: set[str] = set()
 
@@ -228,7 +258,12 @@ def _process_shard(
         receipt.source, receipt.target, recipe.reading, recipe.settings, receipt.run, plan
     )
     finished = Finished(
-        result.before, result.after, result.norm_after, result.overweight_events, fingerprint
+        result.before,
+        result.after,
+        result.norm_after,
+        result.overweight_events,
+        result.rejection_error,
+        fingerprint,
     )
     receipt.write(finished)
     return finished

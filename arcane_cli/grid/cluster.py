@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, Generic, TypeVar
 
 from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, UsageError, warn
 from arcane_cli.formats.inputs import using_temporary_folder
 from arcane_cli.progress import progress_bar
+from arcane_cli.stopping import starting_children
 from arcane_cli.version import __version__
 
 _Value = TypeVar("_Value")
@@ -113,15 +115,18 @@ class Cluster:
                 tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
             )
         self._cleanup.enter_context(dask.config.set({"temporary-directory": folder}))
-        cluster = LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=min(self._jobs or CPU_COUNT, tasks),
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL + 1,
-        )
-        return self._cleanup.enter_context(cluster)
+        # Started any later, it would unblock the signals in the thread that starts the workers.
+        resource_tracker.ensure_running()
+        with starting_children():
+            cluster = LocalCluster(  # type: ignore[no-untyped-call]
+                n_workers=min(self._jobs or CPU_COUNT, tasks),
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL + 1,
+            )
+            return self._cleanup.enter_context(cluster)
 
 
 @contextmanager

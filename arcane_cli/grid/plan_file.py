@@ -19,7 +19,7 @@ from arcane_cli.grid.shards import Shard
 from arcane_cli.normalisation import Normalisation
 from arcane_cli.options import ReadOptions, Settings
 from arcane_cli.pipeline.survey import Survey
-from arcane_cli.statistics import Sums, SumsByKey
+from arcane_cli.statistics import Sums, SumsByKey, Trials
 from arcane_cli.unweighting import Spectrum
 from arcane_cli.version import __version__
 
@@ -107,6 +107,7 @@ def _encode(plan: Plan) -> dict[str, Any]:
         "survey": {
             "raw": asdict(survey.raw),
             "new": {str(process): asdict(sums) for process, sums in survey.new.items()},
+            "trials": asdict(survey.trials),
             "largest": survey.largest,
             "rows": survey.rows,
         },
@@ -125,6 +126,7 @@ def _decode(content: dict[str, Any], path: str, identifier: str) -> Plan:
             np.array(spectrum["counts"], np.float64),
             np.array(spectrum["sums"], np.float64),
         ),
+        trials=Trials(**stored["trials"]),
         largest=stored["largest"],
         rows=stored["rows"],
     )

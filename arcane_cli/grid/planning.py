@@ -15,7 +15,7 @@ from arcane_cli.grid.recipe import Recipe, first_difference, sets_w_ref
 from arcane_cli.grid.shards import Shard, identity_of
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.pipeline.convention import unsettled
-from arcane_cli.pipeline.scanning import normalisation_of
+from arcane_cli.pipeline.scanning import normalisation_of, repeats
 from arcane_cli.pipeline.survey import Survey, Surveyor
 from arcane_cli.pipeline.workers import start_workers
 
@@ -98,13 +98,6 @@ def misfits(parts: Sequence[Plan]) -> dict[int, InputError]:
     }
 
 
-def repeats(name: str, earlier: str) -> str:
-    return (
-        f"{name} begins with the same events as {earlier}, and they would count double.\n"
-        "Leave one out, and check the generator's seeds."
-    )
-
-
 def _size(part: Plan) -> float:
     return part.pooled.size
 
@@ -120,10 +113,11 @@ def merge(parts: Sequence[Plan], recipe: Recipe) -> Plan:
         survey.merge(part.survey)
     shards = tuple(shard for part in parts for shard in part.shards)
     w_ref = survey.w_ref(settings)
+    to_pb = _pooled_to_pb(first.normalisation.kind, shards, survey)
     return replace(
         first,
         recipe=replace(recipe, settings=settings),
-        normalisation=replace(first.normalisation, to_pb=_pooled_to_pb(shards), error=None),
+        normalisation=replace(first.normalisation, to_pb=to_pb, error=None),
         survey=survey,
         shards=shards,
         w_ref=w_ref,
@@ -131,11 +125,19 @@ def merge(parts: Sequence[Plan], recipe: Recipe) -> Plan:
     )
 
 
-def _pooled_to_pb(shards: Sequence[Shard]) -> float | None:
-    """The factor that gives all events together the mean |w| in pb that their own factors do."""
+def _pooled_to_pb(norm: str | None, shards: Sequence[Shard], survey: Survey) -> float | None:
+    """The factor to pb for all events together.
+
+    Under `trials` and `xsecup` a shard's own factor is one over a noisy mean. Those are too large
+    on average, so the means are pooled first.
+    """
+    if norm == "trials" and survey.trials.total:
+        return survey.raw.events / survey.trials.total
     filled = [shard for shard in shards if shard.sums.sum_abs_w]
-    factors = {shard.to_pb for shard in filled}
-    if len(factors) <= 1 or None in factors:
-        return factors.pop() if len(factors) == 1 else None
-    in_pb = sum(shard.size * shard.sums.events for shard in filled)
-    return in_pb / sum(shard.sums.sum_abs_w for shard in filled)
+    factors = [shard.to_pb for shard in filled if shard.to_pb is not None]
+    if not factors or len(factors) < len(filled):
+        return None
+    if len(set(factors)) == 1:
+        return factors[0]
+    sums = [shard.sums.sum_w if norm == "xsecup" else shard.sums.sum_abs_w for shard in filled]
+    return sum(factor * part for factor, part in zip(factors, sums, strict=True)) / sum(sums)

@@ -35,6 +35,8 @@ class Plan:
     def pooled(self) -> Shard:
         """All shards as one. Hidden errors may come from one integration, so do not shrink."""
         raw, to_pb = self.survey.raw, self.normalisation.to_pb
+        if self.normalisation.kind == "trials":
+            return Shard(self.name, "", raw, to_pb, self.survey.trials.cross_section_error(raw))
         hidden = sum(shard.hidden_error * shard.sums.events for shard in self.shards) / raw.events
         error = math.hypot((to_pb or 0.0) * raw.sum_error() / raw.events, hidden)
         return Shard(self.name, "", raw, to_pb, error)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from arcane_cli.formats.inputs import is_address
@@ -22,6 +22,7 @@ class Finished:
     after: Sums
     norm_after: str | None
     overweight_events: int
+    rejection_error: float
     fingerprint: str | None  # of the input, if it has events
 
 
@@ -63,8 +64,7 @@ class Receipt:
             stored = json.loads(self._path.read_bytes())
             if any(stored[key] != value for key, value in self.conditions().items()):
                 return None
-            before, after = Sums(**stored["before"]), Sums(**stored["after"])
-            others = (stored[key] for key in ("norm_after", "overweight_events", "fingerprint"))
-            return Finished(before, after, *others)
+            before, after, *others = (stored[field.name] for field in fields(Finished))
+            return Finished(Sums(**before), Sums(**after), *others)
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from arcane_cli.errors import InputError
 from arcane_cli.exactness.verdict import Verdict
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.history import History
 from arcane_cli.options import ReadOptions
 from arcane_cli.pipeline.audit import Audit
-from arcane_cli.pipeline.scanning import each_block, each_sample, note_truncation
+from arcane_cli.pipeline.scanning import SeenSamples, each_block, each_sample, note_truncation
 from arcane_cli.pipeline.survey import no_records, require_records
 
 
 def check_files(paths: Sequence[str], reading: ReadOptions) -> list[Verdict]:
     """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
-    audit = Audit()
+    audit, seen = Audit(), SeenSamples()
     for source in each_sample(paths, reading):
         require_records(source.info)
         audit_source(source, audit, "checking")
+        if complaint := seen.complaint(source):
+            raise InputError(complaint)
     return audit.verdicts()
 
 

@@ -24,6 +24,9 @@ class Convention:
     factor: float
     converted: bool = False
 
+    def divides_by_kept_events(self, friend: bool) -> bool:
+        return self.norm != "sum" and not friend
+
 
 def unsettled(name: str, found: Normalisation) -> InputError:
     return InputError(
@@ -98,9 +101,9 @@ class Harvest:
             (np.abs(table["new"]) > (rejection.w_ref or np.inf) * (1 + 1e-9)).sum()
         )
 
-    def rejection_error(self, of_mean: bool) -> float:
-        """The error that rejection adds to the sum of weights, for a fixed count if `of_mean`."""
-        mean = self.kept.total.mean if of_mean else 0.0
+    def rejection_error(self, convention: Convention, friend: bool) -> float:
+        """The error that rejection adds to the sum of weights, as it enters σ."""
+        mean = self.kept.total.mean if convention.divides_by_kept_events(friend) else 0.0
         variance = self._noise_w2 - 2 * mean * self._noise_w + mean**2 * self._noise
         return math.sqrt(variance) if variance > 1e-12 * self._noise_w2 else 0.0
 
@@ -130,8 +133,7 @@ def output_cross_sections(
     kept = harvest.kept.total
     if convention.norm is None or found.to_pb is None or not kept.events:
         return None
-    of_mean = convention.norm != "sum" and not friend
-    per_weight = 1 / kept.events if of_mean else 1.0
+    per_weight = 1 / kept.events if convention.divides_by_kept_events(friend) else 1.0
     if friend:
         per_weight = found.to_pb / survey.raw.events
     elif convention.norm == "xsecup":
@@ -139,6 +141,6 @@ def output_cross_sections(
         per_weight = found.to_pb * survey.new.total.sum_abs_w / survey.raw.events / kept.sum_abs_w
     error = math.hypot(
         surveyed_error(survey, found.to_pb, found.hidden_error(survey.raw)),
-        per_weight * harvest.rejection_error(of_mean),
+        per_weight * harvest.rejection_error(convention, friend),
     )
     return cross_sections(harvest.kept, per_weight, error)

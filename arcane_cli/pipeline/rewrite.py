@@ -47,6 +47,7 @@ class Result:
     efficiency: float
     overweight_events: int
     verdict: Verdict | None
+    rejection_error: float  # the part of the error on `after.sum_w` that rejection adds
 
 
 def rewrite(
@@ -113,13 +114,14 @@ class _Job:
             after,
             found.kind,
             convention.norm,
-            found.reason,
+            found.explanation,
             None if before is None else (before, found.error or 0.0),
             _total(processes),
             w_ref,
             efficiency,
             harvest.overweight,
             verdict,
+            harvest.rejection_error(convention, self.run.friend),
         )
         if convention.norm == "xsecup" and self.surveyor.corrector is None and efficiency == 1:
             processes = None  # the generator's own integral still describes these very events
@@ -169,8 +171,8 @@ class _Job:
         harvest = Harvest(Rejection(plan.w_ref, convention.factor, self.key))
         processes = plan.cross_sections(convention.factor)
         settings = self._settings_of(plan.w_ref, plan.efficiency) | {"plan": plan.identifier}
-        step = settings | _prefixed("plan", plan.survey.raw, None)
-        spec = self._spec(step, convention, plan.normalisation.to_pb, True, processes, None, None)
+        to_pb = plan.normalisation.to_pb
+        spec = self._spec(settings, convention, to_pb, True, processes, None, None)
 
         with source.open_sink(self.target, spec) as sink:
             render = self._renderer(sink, harvest.rejection)
@@ -200,6 +202,7 @@ class _Job:
                 plan.efficiency,
                 harvest.overweight,
                 verdict,
+                harvest.rejection_error(convention, self.run.friend),
             )
             sink.finish(settings | _sums_of(result))
         self._warn_of(result, convention, True)
@@ -292,4 +295,5 @@ def _sums_of(result: Result) -> dict[str, object]:
         **_prefixed("before", result.before, result.cross_section_before),
         **_prefixed("after", result.after, result.cross_section_after),
         "overweight_events": result.overweight_events,
+        "rejection_error": result.rejection_error,
     }

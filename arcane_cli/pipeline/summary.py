@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from arcane_cli.declaration import stored_number
 from arcane_cli.errors import warn
 from arcane_cli.formats.base import Block, FileInfo, Source
 from arcane_cli.normalisation import Normalisation
 from arcane_cli.options import ReadOptions
 from arcane_cli.pipeline.preview import Preview, Previewer
-from arcane_cli.pipeline.scanning import each_block, each_sample, normalisation_of, note_truncation
+from arcane_cli.pipeline.scanning import (
+    SeenSamples,
+    each_block,
+    each_sample,
+    normalisation_of,
+    note_truncation,
+)
 from arcane_cli.statistics import Sums, Trials
 
 if TYPE_CHECKING:
@@ -94,10 +101,11 @@ def summarise(
     listeners: Sequence[Listener] = (),
 ) -> Statistics:
     previewer = Previewer(preview)
-    samples = [
-        _read_sample(number, source, [*listeners, previewer.add])
-        for number, source in enumerate(each_sample(paths, reading))
-    ]
+    samples, seen = [], SeenSamples()
+    for number, source in enumerate(each_sample(paths, reading)):
+        samples.append(_read_sample(number, source, [*listeners, previewer.add]))
+        if len(paths) > 1 and samples[-1].sums.events and (complaint := seen.complaint(source)):
+            warn(complaint)
     filled = [sample for sample in samples if sample.sums.events] or samples
     _warn_of_differences(filled)
     kinds = {sample.normalisation.kind for sample in filled}
@@ -178,13 +186,16 @@ def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
 
 
 def _error_of_plans(samples: Sequence[Sample], shares: Sequence[float]) -> float:
-    """Outputs of one plan all carry the error of its survey, which merging does not shrink."""
+    """Outputs of one plan share the error of its survey; each adds that of its own rejection."""
     by_plan: dict[str, float] = {}
+    own = []
     for sample, share in zip(samples, shares, strict=True):
         for step in sample.info.declaration.applied[-1:]:
             if plan := step.get("plan"):
                 by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup
-    return math.hypot(*by_plan.values()) / sum(shares)
+                per_weight = (sample.normalisation.to_pb or 0.0) / max(sample.sums.events, 1)
+                own.append(share * per_weight * (stored_number(step, "rejection_error") or 0.0))
+    return math.hypot(*by_plan.values(), *own) / sum(shares)
 
 
 def _warn_of_differences(samples: Sequence[Sample]) -> None:
@@ -204,19 +215,13 @@ def _warn_of_differences(samples: Sequence[Sample]) -> None:
 
 
 def _sums_before(samples: Sequence[Sample]) -> Sums | None:
-    """What the first step saw. Outputs of one plan share the sums of its survey."""
-    found: dict[object, Sums | None] = {}
-    for index, sample in enumerate(samples):
+    """What the first step saw."""
+    total = Sums()
+    for sample in samples:
         step = next(iter(sample.info.declaration.applied), {})
-        own = _stored_sums(step, "before")
-        found[index if own else step.get("plan")] = own or _stored_sums(step, "plan")
-    known = [sums for sums in found.values() if sums is not None]
-    return sum(known, Sums()) if len(known) == len(found) else None
-
-
-def _stored_sums(step: Mapping[str, str], prefix: str) -> Sums | None:
-    try:
-        events, negative, *rest = (float(step[f"{prefix}_{field.name}"]) for field in fields(Sums))
-        return Sums(int(events), int(negative), *rest) if all(map(math.isfinite, rest)) else None
-    except (KeyError, ValueError, OverflowError):
-        return None
+        stored = (stored_number(step, f"before_{field.name}") for field in fields(Sums))
+        numbers = [number for number in stored if number is not None]
+        if len(numbers) < len(fields(Sums)):
+            return None
+        total += Sums(int(numbers[0]), int(numbers[1]), *numbers[2:])
+    return total

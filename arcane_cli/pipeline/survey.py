@@ -90,8 +90,8 @@ class Survey:
         self.rows += int(table["rows"].sum())
 
     def merge(self, other: Survey) -> None:
-        """Pool another file. Trials are left out: they belong to one file's normalisation."""
         self.raw += other.raw
+        self.trials.merge(other.trials)
         self.new.merge(other.new)
         self.spectrum.merge(other.spectrum)
         self.largest, self.rows = max(self.largest, other.largest), self.rows + other.rows

@@ -16,7 +16,7 @@ from arcane_cli.history import History, Records
 from arcane_cli.options import ReadOptions
 from arcane_cli.pipeline.audit import Audit
 from arcane_cli.pipeline.checking import audit_source
-from arcane_cli.pipeline.scanning import each_sample
+from arcane_cli.pipeline.scanning import SeenSamples, each_sample
 from arcane_cli.pipeline.survey import require_records
 
 MAX_ROWS = 500_000
@@ -118,7 +118,7 @@ class Reading:
 
 
 def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Generator) -> Reading:
-    names: dict[str, str] = {}
+    seen = SeenSamples()
     reservoir = None
     for source in each_sample(paths, options):
         name, terms = source.info.name, source.info.declaration.terms
@@ -129,15 +129,11 @@ def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Gener
                 f"{name} declares other terms, pathways or variables than {paths[0]}.\n"
                 "Train one model for each generator set-up."
             )
-        if (fingerprint := source.fingerprint().hex()) in names:
-            raise InputError(
-                f"{name} starts with the same events as {names[fingerprint]}, so the held-out "
-                "events would also be trained on.\nLeave one of the two out."
-            )
-        names[fingerprint] = name
+        if complaint := seen.complaint(source):
+            raise InputError(complaint)
         _read_source(source, reservoir)
     assert reservoir is not None
-    return Reading(reservoir.sample(), reservoir.events, tuple(names))
+    return Reading(reservoir.sample(), reservoir.events, tuple(seen))
 
 
 def _read_source(source: Source, reservoir: Reservoir) -> None:

@@ -24,6 +24,8 @@ _OUR_GROUP = (
 ).encode()
 _GROUP_OPEN, _GROUP_CLOSE = opening_tag(b"weightgroup"), closing_tag(b"weightgroup")
 _WEIGHT_CLOSE = re.compile(rb"[^<]*" + closing_tag(rb"weight(?:info)?").pattern)
+_GENERATION_INFO = re.compile(rb"<MGGenerationInfo>[^<]{0,2000}")
+_INFO_ENTRY = re.compile(rb"#[ \t]*(\w[\w ()]*?)[ \t]*:[ \t]*([-+.\d]\S*)")
 
 
 def newline_of(header: Header) -> bytes:
@@ -56,7 +58,18 @@ class HeaderWriter:
         if header.init and spec.processes is not None:
             self._update_init(header.init, dict(spec.processes))
             self._update_xsecinfo(spec.processes.values())
+            self._update_generation_info(sum(p.value for p in spec.processes.values()))
         return self._edits.apply()
+
+    def _update_generation_info(self, cross_section: float) -> None:
+        """MadGraph's summary, which merging scripts read."""
+        numbers = {b"Integrated weight (pb)": b"%.10e" % cross_section}
+        if self._spec.after:
+            numbers[b"Number of Events"] = b"%d" % self._spec.after.events
+        if summary := _GENERATION_INFO.search(self._header.text):
+            for entry in _INFO_ENTRY.finditer(self._header.text, *summary.span()):
+                if entry[1] in numbers:
+                    self._edits.replace_one(*entry.span(2), numbers[entry[1]])
 
     def _insert(self, before: int, lines: bytes) -> None:
         lines = lines.replace(b"\n", self._newline)

@@ -69,6 +69,8 @@ class LheSource(Source):
             else:
                 yield chunk
         self._places = places if splitter.stream.verbatim else None
+        declaration = self.info.declaration.with_late_sums(splitter.after_events.decode("latin-1"))
+        self.info = replace(self.info, declaration=declaration)
         if splitter.misspelt and not again:
             warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
 

@@ -46,7 +46,7 @@ class Splitter:
         self.stream, self._name = stream, name
         self.buffer = b""
         self.line = 1
-        self.trailer = b""
+        self.after_events = self.trailer = b""  # on either side of the closing tag
         self.misspelt: bytes | None = None
         self._offset = 0
         self._ended = False
@@ -157,6 +157,7 @@ class Splitter:
         cause = None
         if closing:
             self.misspelt = None if ROOT_CLOSE.fullmatch(closing[0]) else closing[0]
+            self.after_events = self.buffer[: closing.start()]
             yield self._take(closing.start())
             self._take(closing.end() - closing.start())
             spelling = b"</LesHouchesEvents>" if self.misspelt else closing[0]

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from arcane_cli.declaration import Declaration, applied_element
+from arcane_cli.declaration import Declaration, applied_element, stored_number
 from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import FileInfo, OutputSpec
 from arcane_cli.formats.root.access import RootInput
@@ -51,7 +51,7 @@ def read_declaration(origin: RootInput, directory: Any) -> Declaration:
 
 
 def _without_sums(step: Mapping[str, str]) -> Mapping[str, str]:
-    sums = ("before_", "after_", "xsecup", "xerrup")
+    sums = ("before_", "after_", "xsecup", "xerrup", "rejection_error")
     return {key: value for key, value in step.items() if not key.startswith(sums)}
 
 
@@ -86,22 +86,14 @@ def _list_in(step: Mapping[str, str], key: str, kind: type) -> list[Any]:
     return items if isinstance(items, list) and all(isinstance(i, kind) for i in items) else []
 
 
-def _number_in(step: Mapping[str, str], key: str) -> float | None:
-    try:
-        value = float(step[key])
-    except (KeyError, ValueError):
-        return None
-    return value if math.isfinite(value) else None
-
-
 def evidence_of(declaration: Declaration, usual: Normalisation) -> Evidence:
     step = _last_step(declaration)
     if step.get("norm") == _UNKNOWN:
         usual = Normalisation(None, "the normalisation of the file it was made from was unknown")
     return Evidence(
         declared=declaration.norm,
-        xsecup=_number_in(step, "xsecup"),
-        xerrup=_number_in(step, "xerrup") or 0.0,
+        xsecup=stored_number(step, "xsecup"),
+        xerrup=stored_number(step, "xerrup") or 0.0,
         layout=usual,
     )
 
