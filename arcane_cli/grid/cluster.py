@@ -116,7 +116,8 @@ class Cluster:
             )
         self._cleanup.enter_context(dask.config.set({"temporary-directory": folder}))
         # Started any later, it would unblock the signals in the thread that starts the workers.
-        resource_tracker.ensure_running()
+        with starting_children():
+            resource_tracker.ensure_running()
         with starting_children():
             cluster = LocalCluster(  # type: ignore[no-untyped-call]
                 n_workers=min(self._jobs or CPU_COUNT, tasks),

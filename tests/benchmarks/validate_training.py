@@ -74,8 +74,10 @@ def mcatnlo(folder):
 def folded_weights(variables, folds):
     """The latent case, averaged over a grid of shifted copies (arXiv:2502.08052, section 1.3.3)."""
     v, w, *latents = variables
-    axes = [[(i + t) / k for i in range(k)] for t, k in zip(latents, folds, strict=True)]
-    return sum(toys.latent_weight(v, w, *point) for point in product(*axes)) / np.prod(folds)
+    xi, y, phi = ((np.arange(k)[:, None] + t) / k for t, k in zip(latents, folds, strict=True))
+    # The weight is linear in y and in cos 2πφ, so their folds can be averaged first.
+    mean_phi = np.arccos(np.cos(2 * np.pi * phi).mean(axis=0)) / (2 * np.pi)
+    return toys.latent_weight(v, w, xi, y.mean(axis=0), mean_phi).mean(axis=0)
 
 
 def folding(_):
