@@ -65,6 +65,7 @@ def reading(repeats):
     packed = inputs.gzipped(plain)
     commands = {
         "`cat`": ["cat", plain],
+        "a regular expression, no checks": [sys.executable, HERE / "bare_peer.py", plain],
         "`arcane stats`": [*ARCANE, "stats", plain],
         "LHEF.h": [inputs.lhef_peer(), plain],
         "pylhe": [*PYLHE, plain],
@@ -72,7 +73,7 @@ def reading(repeats):
         "ISA-L inflate": [sys.executable, "-c", INFLATE, packed],
         "`arcane stats`, gzip": [*ARCANE, "stats", packed],
     }
-    _, ours, lhef, pylhe, *inflating, ours_packed = race("Reading", commands, repeats).values()
+    _, _, ours, lhef, pylhe, *inflating, ours_packed = race("Reading", commands, repeats).values()
     ratio("faster than LHEF.h", lhef / ours, at_least=8)
     ratio("faster than pylhe", pylhe / ours, at_least=15)
     ratio("gzip, over inflating plus plain", ours_packed / (min(inflating) + ours), at_most=1.5)

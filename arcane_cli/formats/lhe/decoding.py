@@ -36,6 +36,15 @@ class DecodedStream:
             self.fault = fault
             return b""
 
+    def extended(self, tail: bytes) -> bytes:
+        """`tail`, the end of what has been read, and the next piece."""
+        if not (self.verbatim and 0 < len(tail) < self._size // 8):
+            return tail + self.read()
+        # Reading a short tail again is quicker than copying the piece to its end.
+        data = self._raw.read_at(self.raw_offset - len(tail), len(tail) + self._size)
+        self.raw_offset += len(data) - len(tail)
+        return data
+
     def _raw_pieces(self) -> Iterator[bytes]:
         while piece := self._raw.read_at(self.raw_offset, self._size):
             self.raw_offset += len(piece)

@@ -9,7 +9,7 @@ import numpy as np
 
 from arcane_cli.arrays import BoolArray, IntArray, first_true
 from arcane_cli.errors import BlockFault, quote
-from arcane_cli.formats.lhe.markup import contains, mask
+from arcane_cli.formats.lhe.markup import mask
 from arcane_cli.formats.lhe.text import SPACE, Tags, Text
 
 MEND_FILE = "The file is damaged there; correct it, or write it again."
@@ -31,7 +31,7 @@ class Layout:
         self.opening, self.closing = self._pairs(self._events, "event")
         self.groups = self.group_ends = self.opening[np.zeros(0, np.int64)]
         self.event_start, self.event_end = self.opening.start, self.closing.end
-        if contains(masked, b"eventgroup"):
+        if len(self.text.tags(b"eventgroup").start):
             self._find_groups()
         self._check_gaps()
 

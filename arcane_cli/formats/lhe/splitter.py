@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
 from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
 from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
+from arcane_cli.formats.lhe.text import Text
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20
@@ -52,16 +51,21 @@ class Splitter:
         self._ended = False
 
     def _grow(self, to: int = 0) -> None:
-        pieces, size = [self.buffer], len(self.buffer)
-        while not self._ended and (len(pieces) == 1 or size < to):
+        if self._ended:
+            return
+        pieces = [self.stream.extended(self.buffer)]
+        size = len(pieces[0])
+        self._ended = size <= len(self.buffer)
+        while not self._ended and size < to:
             pieces.append(self.stream.read())
             size += len(pieces[-1])
             self._ended = not pieces[-1]
         self.buffer = b"".join(pieces)
 
     def _take(self, size: int) -> LheChunk:
-        chunk = LheChunk(self.buffer[:size], self._offset, size, self.line)
-        self.line += int(np.count_nonzero(np.frombuffer(self.buffer, np.uint8, size) == ord("\n")))
+        data = self.buffer[:size]
+        chunk = LheChunk(data, self._offset, size, self.line)
+        self.line += Text(data).count(b"\n")
         self.buffer, self._offset = self.buffer[size:], self._offset + size
         return chunk
 

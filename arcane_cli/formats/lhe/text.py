@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from arcane_cli.arrays import BoolArray, IntArray, owners
 
 NEWLINE, SLASH, CLOSE = ord("\n"), ord("/"), ord(">")
 _SHORT = 128
+# Small enough that a comparison's result is still in the processor's cache when it is searched.
+_TILE = 1 << 17
 
 
 def byte_class(members: bytes) -> BoolArray:
@@ -61,7 +64,15 @@ class Text:
     def find_all(self, character: bytes) -> IntArray:
         if character not in self.data:
             return np.zeros(0, np.int64)
-        return np.flatnonzero(self.bytes == character[0])
+        return np.concatenate(
+            [(tile == character[0]).nonzero()[0] + at for at, tile in self._tiles()]
+        )
+
+    def count(self, character: bytes) -> int:
+        return sum(int(np.count_nonzero(tile == character[0])) for _, tile in self._tiles())
+
+    def _tiles(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        return ((at, self.bytes[at : at + _TILE]) for at in range(0, len(self.data), _TILE))
 
     @cached_property
     def newlines(self) -> IntArray:
