@@ -144,7 +144,7 @@ TUNING_SHAPES = {
     ),
 }
 
-# Written down before the training was first run.
+# These were also looked at while the settings were chosen.
 FIRST_TEST_SHAPES = {
     "phase moves with V": shape(
         "v w", "x phi", lambda v, w, x, phi: 1 + v + 5 * (0.5 + x) * cos(2 * pi * (phi + v) + 3 * w)
@@ -179,7 +179,7 @@ FIRST_TEST_SHAPES = {
     ),
 }
 
-# Written down with those, and run only once the settings were final.
+# These had no part in that choice.
 FINAL_TEST_SHAPES = {
     "frequency depends on V": shape(
         "v w", "x y", lambda v, w, x, y: 1 + w + 6 * sin((6 + 9 * v) * (x - 0.5)) * (0.5 + y * y)
