@@ -44,7 +44,7 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 
 # Wheels only: these take hours to compile.
 $(VENV)/.interop: $(VENV)/.dev
-	$(PIP) --only-binary :all: pythia8mc==8.317.2 'root>=0.1a12'
+	$(PIP) --only-binary :all: pythia8mc==8.317.2 root==0.1a12
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.dev

@@ -11,11 +11,16 @@ from arcane_cli import api
 from arcane_cli.errors import InputError
 from arcane_cli.options import ReadOptions
 
-pytestmark = [pytest.mark.interop, pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = [
+    pytest.mark.interop,
+    pytest.mark.filterwarnings("ignore::UserWarning", "ignore:no dictionary:RuntimeWarning"),
+]
 
 WRITERS = r"""
 struct GeneratorEvent { long long Number; float Weight; };
 struct NamedWeight { float Weight; };
+// Without compiled dictionaries, ROOT splits a vector only as the member of a class.
+struct Collections { std::vector<GeneratorEvent> Event; std::vector<NamedWeight> Weight; };
 
 void write_ntuple(const char* path) {
     TFile file(path, "RECREATE");
@@ -60,11 +65,9 @@ void write_awkward(const char* path, std::string what) {
     TTree tree("Events", "");
     float weight, pair[2] = {1, 2};
     std::vector<float> list{1, 2};
-    std::vector<GeneratorEvent> event(1);
-    std::vector<NamedWeight> named(3);
+    Collections both{std::vector<GeneratorEvent>(1), std::vector<NamedWeight>(3)};
     if (what == "split") {
-        tree.Branch("Event", &event);
-        tree.Branch("Weight", &named);
+        tree.Branch("both", &both);
     } else {
         tree.Branch("genWeight", &weight);
     }
@@ -73,8 +76,8 @@ void write_awkward(const char* path, std::string what) {
     if (what == "alias") tree.SetAlias("twice", "2 * genWeight");
     if (what == "information") tree.GetUserInfo()->Add(new TParameter<double>("sigma", 0.));
     for (int i = 0; i < 100; ++i) {
-        event[0].Weight = weight = 10 + i;
-        for (auto& each : named) each.Weight = 2 * weight;
+        both.Event[0].Weight = weight = 10 + i;
+        for (auto& each : both.Weight) each.Weight = 2 * weight;
         tree.Fill();
     }
     tree.Write();
@@ -178,7 +181,7 @@ def test_ntuple_written_by_root(root, tmp_path, out):
 @pytest.mark.parametrize(
     ("what", "message"),
     [
-        ("split", "GeneratorEvent"),
+        ("split", "Collections"),
         ("vector", "vector<float>"),
         ("leaves", "a list of leaves"),
         ("alias", "aliases"),
