@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The newest vegas has no wheel for Python 3.10, and does not compile there.
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
 .PHONY: run test lint interop bench sample-data clean
 
