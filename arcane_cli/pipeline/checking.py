@@ -19,9 +19,9 @@ def check_files(paths: Sequence[str], reading: ReadOptions) -> list[Verdict]:
     audit, seen = Audit(), SeenSamples()
     for source in each_sample(paths, reading):
         require_records(source.info)
-        audit_source(source, audit, "checking")
         if complaint := seen.complaint(source):
             raise InputError(complaint)
+        audit_source(source, audit, "checking")
     return audit.verdicts()
 
 

@@ -31,8 +31,9 @@ class Layout:
         self.opening, self.closing = self._pairs(self._events, "event")
         self.groups = self.group_ends = self.opening[np.zeros(0, np.int64)]
         self.event_start, self.event_end = self.opening.start, self.closing.end
-        if len(self.text.tags(b"eventgroup").start):
-            self._find_groups()
+        group_tags = self._real(b"eventgroup")
+        if len(group_tags.start):
+            self._find_groups(group_tags)
         self._check_gaps()
 
     def line(self, position: int) -> str:
@@ -74,8 +75,8 @@ class Layout:
             self.refuse(int(unclosed), f"this <{name}> is never closed.")
         return tags[np.arange(0, count, 2)], tags[np.arange(1, count, 2)]
 
-    def _find_groups(self) -> None:
-        opening, closing = self._pairs(self._real(b"eventgroup"), "eventgroup")
+    def _find_groups(self, tags: Tags) -> None:
+        opening, closing = self._pairs(tags, "eventgroup")
         edges = np.concatenate([opening.start, closing.start])
         if (i := first_true(self.rows_of(edges)[1])) is not None:
             self.refuse(int(edges[i]), "an <eventgroup> tag stands inside this event.")
