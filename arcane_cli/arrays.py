@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+ByteArray = NDArray[np.uint8]
+TextArray = NDArray[np.bytes_]
 
 
 def first_true(mask: BoolArray) -> int | None:
-    return int(mask.argmax()) if mask.any() else None
+    return int(first) if mask.size and mask.item(first := mask.argmax()) else None
 
 
 def owners(counts: IntArray) -> IntArray:

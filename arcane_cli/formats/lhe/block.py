@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,8 @@ from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
 from arcane_cli.formats.lhe.markup import contains
 from arcane_cli.formats.lhe.named_weights import NamedWeights
 from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.lhe.text import BLANK, SPACE, Tags, Tokens
+from arcane_cli.formats.lhe.text import BLANK, SPACE, Tags
+from arcane_cli.formats.lhe.tokens import Tokens
 from arcane_cli.history import MEND_RECORD, Records
 
 EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
@@ -28,7 +30,7 @@ _STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
 
 
 class LheBlock(Block):
-    def __init__(self, data: bytes, first_line: int, info: FileInfo) -> None:
+    def __init__(self, data: bytes, first_line: Callable[[], int], info: FileInfo) -> None:
         self.info = info
         self.layout = layout = Layout(data, first_line)
         self.text = text = layout.text
@@ -75,10 +77,15 @@ class LheBlock(Block):
         return start
 
     def numbers(
-        self, words: Sequence[bytes], what: str, position: Callable[[int], int]
+        self, tokens: Tokens, index: IntArray | None, what: str, position: Callable[[int], int]
     ) -> FloatArray:
+        with self._refusing_words(what, position):
+            return tokens.numbers(index)
+
+    @contextmanager
+    def _refusing_words(self, what: str, position: Callable[[int], int]) -> Iterator[None]:
         try:
-            return parse_numbers(words)
+            yield
         except BadNumber as error:
             overflow = (
                 " (Fortran writes * for one that does not fit)" if b"*" in error.token else ""
@@ -88,7 +95,9 @@ class LheBlock(Block):
 
     def event_field(self, index: int) -> FloatArray:
         what = "the weight" if index == 2 else EVENT_FIELDS[index]
-        return self.numbers(self._heads.column(index), what, self.head_start.__getitem__)
+        return self.numbers(
+            self._heads, self._heads.column(index), what, self.head_start.__getitem__
+        )
 
     def _integers(self, index: int) -> IntArray:
         values = self.event_field(index)
@@ -100,10 +109,10 @@ class LheBlock(Block):
     def _check_particle_lines(self) -> None:
         text, start = self.text, self._head_end
         last = text.skip(self._body_end - 1, SPACE, -1)
-        first, wanted = text.newlines.searchsorted(start), self.particle_counts
-        lines = text.newlines.searchsorted(last) - first
+        first, wanted = text.newlines.before(start), self.particle_counts
+        lines = text.newlines.before(last) - first
         # Comment lines do not count; they are sought only if one is where a particle should be.
-        last_particle = text.newlines.take(first + wanted - 1, mode="clip") + 1
+        last_particle = text.newlines.position(first + wanted - 1) + 1
         if (text.at(text.skip(last_particle, BLANK)) == ord("#")).any():
             hashes = text.hash_lines
             lines -= hashes.searchsorted(last, "right") - hashes.searchsorted(start)
@@ -129,7 +138,8 @@ class LheBlock(Block):
                 trials = np.full(len(self.layout.event_start), np.nan)
             words = [match[2] for match in found if match]
             where = tags.start[np.array([match is not None for match in found], bool)]
-            values = self.numbers(words, "the trial count", where.__getitem__)
+            with self._refusing_words("the trial count", where.__getitem__):
+                values = parse_numbers(words)
             if (i := first_true(~((values >= 0) & (values < 1e18)))) is not None:
                 self.layout.refuse(int(where[i]), f"the trial count is {values[i]:g}.")
             trials[self.layout.event_start.searchsorted(where, "right") - 1] = values
@@ -176,7 +186,7 @@ class LheBlock(Block):
             cause = f"the event has a second record of term {term.name}."
             self.layout.refuse(int(starts[i + 1]), cause, MEND_RECORD)
         what = f"a field of the record of term {term.name}"
-        table = self.numbers(tokens.words, what, lambda index: starts[index // length])
+        table = self.numbers(tokens, None, what, lambda index: starts[index // length])
         return Records.from_table(term, rows, table.reshape(-1, length))
 
     @cached_property
@@ -191,7 +201,7 @@ class LheBlock(Block):
     def particle_table(self) -> FloatArray:
         """The 13 numbers of every particle line."""
         counts, text = self.particle_counts, self.text
-        starts = text.skip(text.newlines[:-1] + 1, BLANK)
+        starts = text.skip(text.find_all(b"\n") + 1, BLANK)
         starts = starts[~np.isin(text.at(starts), list(b"\n#<"))]
         rows = owners(counts)
         index = starts.searchsorted(self._head_end)[rows] + places(counts)
@@ -204,7 +214,7 @@ class LheBlock(Block):
             cause = f"particle {places(counts)[i] + 1} has no line of 13 numbers."
             self.layout.refuse(int(self.head_start[rows[i]]), cause, MEND_FILE)
         columns = [
-            self.numbers(tokens.column(field), "a particle's field", starts.__getitem__)
+            self.numbers(tokens, tokens.column(field), "a particle's field", starts.__getitem__)
             for field in range(PARTICLE_FIELDS)
         ]
         return np.column_stack(columns)

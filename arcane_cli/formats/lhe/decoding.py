@@ -9,6 +9,7 @@ from itertools import chain
 
 from arcane_cli.formats.compression import StreamCut, StreamDamaged, codec_for_content
 from arcane_cli.formats.inputs import RawInput
+from arcane_cli.formats.lhe.text import Text
 
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +18,7 @@ _WIDE_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED = 4096
+_LIKELY_END, _AHEAD = b"</event>", 1 << 14
 
 
 class DecodedStream:
@@ -38,12 +40,21 @@ class DecodedStream:
 
     def extended(self, tail: bytes) -> bytes:
         """`tail`, the end of what has been read, and the next piece."""
-        if not (self.verbatim and 0 < len(tail) < self._size // 8):
+        if not (self.verbatim and self.raw_offset and len(tail) < self._size // 8):
             return tail + self.read()
-        # Reading a short tail again is quicker than copying the piece to its end.
-        data = self._raw.read_at(self.raw_offset - len(tail), len(tail) + self._size)
+        # A piece that begins and ends with an event becomes a chunk without being copied.
+        ahead = self._raw.read_at(self.raw_offset + self._size, min(self._size // 8, _AHEAD))
+        size = self._size + (ahead.find(_LIKELY_END) + len(_LIKELY_END)) * (_LIKELY_END in ahead)
+        data = self._raw.read_at(self.raw_offset - len(tail), len(tail) + size)
         self.raw_offset += len(data) - len(tail)
         return data
+
+    def newlines_in_file(self, start: int, end: int) -> int:
+        """Only for a stream that is `verbatim`, or an empty range."""
+        return sum(
+            Text(self._raw.read_at(at, min(self._size, end - at))).count(b"\n")
+            for at in range(start, end, self._size)
+        )
 
     def _raw_pieces(self) -> Iterator[bytes]:
         while piece := self._raw.read_at(self.raw_offset, self._size):

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import repeat
-
 import numpy as np
 
-from arcane_cli.arrays import IntArray
+from arcane_cli.arrays import ByteArray, IntArray, TextArray
+from arcane_cli.formats.lhe.spans import copy_spans
 from arcane_cli.formats.lhe.text import BLANK, NEWLINE, Text
 
 
@@ -18,18 +16,25 @@ class Edits:
         self._text = text
         self._starts: list[IntArray] = []
         self._ends: list[IntArray] = []
-        self._texts: list[bytes] = []
+        self._lengths: list[IntArray] = []
+        self._tables: list[ByteArray] = []  # a row for each new text
 
-    def replace(self, starts: IntArray, ends: IntArray, texts: Sequence[bytes]) -> None:
+    def _add(self, starts: IntArray, ends: IntArray, table: ByteArray, lengths: IntArray) -> None:
         self._starts.append(starts)
         self._ends.append(ends)
-        self._texts += texts
+        self._lengths.append(lengths)
+        self._tables.append(table)
+
+    def replace(self, starts: IntArray, ends: IntArray, texts: TextArray) -> None:
+        table = np.ascontiguousarray(texts).view(np.uint8).reshape(-1, texts.itemsize)
+        self._add(starts, ends, table, np.strings.str_len(texts))
 
     def replace_one(self, start: int, end: int, text: bytes) -> None:
-        self.replace(np.array([start]), np.array([end]), [text])
+        table = np.frombuffer(text, np.uint8)[None]
+        self._add(np.array([start]), np.array([end]), table, np.array([len(text)]))
 
     def remove(self, starts: IntArray, ends: IntArray) -> None:
-        self.replace(starts, ends, list(repeat(b"", len(starts))))
+        self._add(starts, ends, np.zeros((0, 0), np.uint8), np.zeros_like(starts))
 
     def remove_with_line(self, starts: IntArray, ends: IntArray) -> None:
         """Remove spans, and the lines of those that stand alone."""
@@ -38,27 +43,33 @@ class Edits:
         alone = (text.at(before) == NEWLINE) & (text.at(after) == NEWLINE)
         self.remove(np.where(alone, before + 1, starts), np.where(alone, after + 1, ends))
 
-    def insert_lines(self, positions: IntArray, lines: Sequence[bytes], newline: bytes) -> None:
+    def insert_lines(self, positions: IntArray, lines: TextArray, newline: bytes) -> None:
         """Put whole lines before the tags at these positions."""
         before = self._text.skip(positions - 1, BLANK, -1)
         own_line = (before < 0) | (self._text.at(before) == NEWLINE)
         if not own_line.all():
-            pairs = zip(lines, own_line.tolist(), strict=True)
-            lines = [line if own else newline + line for line, own in pairs]
+            lines = np.where(own_line, lines, np.strings.add(newline, lines))
         where = np.where(own_line, before + 1, positions)
         self.replace(where, where, lines)
 
     def apply(self) -> bytes:
-        if not self._texts:
+        if not self._starts:
             return self._text.data
-        starts, ends = np.concatenate(self._starts), np.concatenate(self._ends)
+        starts, ends, lengths = map(np.concatenate, (self._starts, self._ends, self._lengths))
         order = np.argsort(2 * starts + (ends > starts), kind="stable")
-        copied_from, copied_to = (
-            np.append(0, ends[order]),
-            np.append(starts[order], len(self._text.data)),
-        )
-        assert (copied_from <= copied_to).all(), "edits overlap"
-        pieces = [b""] * (2 * len(order) + 1)
-        pieces[::2] = self._text.slices(copied_from, copied_to)
-        pieces[1::2] = map(self._texts.__getitem__, order.tolist())
-        return b"".join(pieces)
+        copied_from = np.concatenate([[0], ends[order]])
+        copied = np.concatenate([starts[order], [len(self._text.data)]]) - copied_from
+        assert (copied >= 0).all(), "edits overlap"
+        # Copied and new text alternate.
+        steps = copied.copy()
+        steps[1:] += lengths[order]
+        after_copied = steps.cumsum()
+        result = np.empty(after_copied[-1], np.uint8)
+        copy_spans(self._text.bytes, copied_from, copied, result, after_copied - copied)
+        places, done = np.empty_like(order), 0
+        places[order] = after_copied[:-1]
+        for table, sizes in zip(self._tables, self._lengths, strict=True):
+            rows = np.arange(len(table)) * table.shape[1]
+            copy_spans(table.ravel(), rows, sizes, result, places[done : done + len(sizes)])
+            done += len(sizes)
+        return result.tobytes()

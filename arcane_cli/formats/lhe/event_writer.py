@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
@@ -9,14 +11,13 @@ from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.events import Outcome, Variations
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.decimals import print_weights
 from arcane_cli.formats.lhe.edits import Edits
 from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, find_elements
-from arcane_cli.formats.lhe.numbers import WEIGHT_FORMAT, format_each, parse_numbers
-from arcane_cli.formats.lhe.text import CLOSE, SPACE, Tokens
+from arcane_cli.formats.lhe.text import CLOSE, SPACE
+from arcane_cli.formats.lhe.tokens import Tokens
 
-_WGT_LINES = b"".join(
-    b"<wgt id='%s'> %s </wgt>\n" % (name.encode(), WEIGHT_FORMAT) for name in (W_MC_ID, W_DELTA_ID)
-)
+_WGT_LINES = b"".join(b"<wgt id='%s'> {} </wgt>\n" % n.encode() for n in (W_MC_ID, W_DELTA_ID))
 
 
 class EventWriter:
@@ -41,7 +42,7 @@ class EventWriter:
     def _set_numbers(self, tokens: Tokens, index: IntArray, values: FloatArray) -> None:
         if len(index):
             starts, ends = tokens.spans
-            self._edits.replace(starts[index], ends[index], format_each(WEIGHT_FORMAT, values))
+            self._edits.replace(starts[index], ends[index], print_weights(values))
 
     def _remove_rejected(self) -> None:
         layout = self._block.layout
@@ -60,7 +61,7 @@ class EventWriter:
             return
         for starts, tokens in block.record_tokens.values():
             rows = block.layout.rows_of(starts)[0]
-            factor = parse_numbers(tokens.column(1))
+            factor = tokens.numbers(tokens.column(1))
             moved = np.flatnonzero(self._keep[rows] & (scale[rows] != 1) & ~np.isnan(factor))
             self._set_numbers(tokens, tokens.first[moved] + 1, (factor * scale[rows])[moved])
 
@@ -98,11 +99,7 @@ class EventWriter:
             blank = self._block.text.skip(blocks.content, SPACE) >= blocks.closing
             usable = np.flatnonzero(((held > 0) | blank) & self._keep[blocks.row])
             usable = usable[np.diff(blocks.row[usable], append=-1) != 0]
-            self._add_ours(
-                elements.row[complete],
-                elements.closing[complete],
-                b"%s\n%s\n" % ((WEIGHT_FORMAT,) * 2),
-            )
+            self._add_ours(elements.row[complete], elements.closing[complete], b"{}\n{}\n")
             self._add_ours(blocks.row[usable], blocks.closing[usable], _WGT_LINES)
             lacking = self._keep.copy()
             lacking[elements.row[complete]] = lacking[blocks.row[usable]] = False
@@ -125,8 +122,9 @@ class EventWriter:
         if not len(rows):
             return
         scale, outcome = self._outcome.scale[rows], self._outcome
-        template = template.replace(b"\n", self._newline)
-        lines = format_each(template, scale * outcome.w_mc[rows], scale * outcome.delta[rows])
+        lead, middle, tail = template.replace(b"\n", self._newline).split(b"{}")
+        w_mc, delta = (print_weights(scale * part[rows]) for part in (outcome.w_mc, outcome.delta))
+        lines = reduce(np.add, (lead, w_mc, middle, delta, tail))
         self._edits.insert_lines(before, lines, self._newline)
 
     def _reset_trials(self) -> None:
@@ -137,4 +135,4 @@ class EventWriter:
                 -1, 2
             )
             spans = spans[kept[self._block.layout.event_start.searchsorted(spans[:, 0]) - 1]]
-            self._edits.replace(spans[:, 0], spans[:, 1], [b"1"] * len(spans))
+            self._edits.replace(spans[:, 0], spans[:, 1], np.full(len(spans), b"1"))

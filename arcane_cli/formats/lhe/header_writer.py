@@ -73,7 +73,7 @@ class HeaderWriter:
 
     def _insert(self, before: int, lines: bytes) -> None:
         lines = lines.replace(b"\n", self._newline)
-        self._edits.insert_lines(np.array([before]), [lines], self._newline)
+        self._edits.insert_lines(np.array([before]), np.array([lines]), self._newline)
 
     def _add_to_header(self, lines: bytes) -> None:
         header = self._header

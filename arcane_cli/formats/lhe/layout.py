@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -21,7 +22,7 @@ _STRAY = re.compile(
 class Layout:
     """One entry per row, which is an `<event>` element."""
 
-    def __init__(self, data: bytes, first_line: int) -> None:
+    def __init__(self, data: bytes, first_line: Callable[[], int]) -> None:
         self.original = Text(data)
         masked = mask(data)[0]
         self.text = self.original if masked is data else Text(masked)
@@ -37,7 +38,7 @@ class Layout:
         self._check_gaps()
 
     def line(self, position: int) -> str:
-        number = self._first_line + self.text.data.count(b"\n", 0, position)
+        number = self._first_line() + self.text.data.count(b"\n", 0, position)
         return f"line {number:,}"
 
     def refuse(self, position: int, cause: str, remedy: str = MEND_FILE) -> NoReturn:
@@ -62,7 +63,9 @@ class Layout:
 
     def _real(self, name: bytes) -> Tags:
         tags = self.text.tags(name)
-        return tags[~self.text.on_hash_line(tags.start)]
+        if len(tags.start) and (mentioned := self.text.on_hash_line(tags.start)).any():
+            return tags[~mentioned]
+        return tags
 
     def _pairs(self, tags: Tags, name: str) -> tuple[Tags, Tags]:
         count = len(tags.start)
@@ -73,7 +76,7 @@ class Layout:
         if wrong is not None or count % 2:
             unclosed = tags.start[-1 if wrong is None else wrong - 1]
             self.refuse(int(unclosed), f"this <{name}> is never closed.")
-        return tags[np.arange(0, count, 2)], tags[np.arange(1, count, 2)]
+        return tags[::2], tags[1::2]
 
     def _find_groups(self, tags: Tags) -> None:
         opening, closing = self._pairs(tags, "eventgroup")

@@ -14,8 +14,9 @@ from arcane_cli.errors import quote
 from arcane_cli.events import MAX_WEIGHT
 from arcane_cli.formats.lhe.layout import Layout
 from arcane_cli.formats.lhe.markup import contains, weight_id
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.lhe.text import SLASH, Tokens
+from arcane_cli.formats.lhe.numbers import BadNumber
+from arcane_cli.formats.lhe.text import SLASH
+from arcane_cli.formats.lhe.tokens import Tokens
 
 VARIATION, OWN, COPIED = range(3)
 WGT, WEIGHTS, WEIGHT = range(3)
@@ -76,16 +77,16 @@ class NamedWeights:
         self.kind = self._kinds()
         self.values = np.zeros(len(self.rows))
         used = np.flatnonzero(self.kind != COPIED)
-        words = self.tokens.words if len(used) == len(self.rows) else self.tokens.pick(used)
         try:
-            self.values[used] = parse_numbers(words)
+            self.values[used] = self.tokens.numbers(used)
             bad = first_true(~(np.abs(self.values) < MAX_WEIGHT))
         except BadNumber as error:
             bad = int(used[error.index])
         if bad is not None:
+            (word,) = self.tokens.words(np.array([bad]))
             layout.refuse(
                 int(self.tokens.spans[0][bad]),
-                f"the weight {quote(self.ids[bad])} is {quote(self.tokens.words[bad])}, "
+                f"the weight {quote(self.ids[bad])} is {quote(word)}, "
                 "which is not a finite number.",
                 "Correct the generator, or remove the event.",
             )

@@ -12,7 +12,6 @@ from arcane_cli.arrays import FloatArray
 
 # Fortran drops the exponent's letter when it has three digits.
 _FORTRAN = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+))(?:[DdQq]([+-]?\d+)|([+-]\d{3}))")
-WEIGHT_FORMAT = b"%+.12e"
 
 
 class BadNumber(ValueError):
@@ -35,12 +34,3 @@ def parse_numbers(tokens: Sequence[bytes]) -> FloatArray:
     except BadNumber as error:
         raise BadNumber(error.token, tokens.index(error.token)) from None
     return values
-
-
-def format_each(template: bytes, *columns: FloatArray) -> list[bytes]:
-    """Fill a template once for each row of the columns."""
-    if len(columns) == 1 and len(sizes := np.abs(columns[0])) > 2 and (sizes == sizes[0]).all():
-        positive, negative = template % sizes[0], template % -sizes[0]
-        return [negative if below else positive for below in np.signbit(columns[0]).tolist()]
-    values = tuple(np.column_stack(columns).ravel().tolist())
-    return (((template + b"\0") * len(columns[0])) % values).split(b"\0")[:-1]

@@ -78,9 +78,12 @@ class LheSource(Source):
         if chunk.fault:
             kind = TruncationFault if chunk.recoverable else BlockFault
             remedy = "Nothing in it can be trusted; copy or write the file again."
-            raise kind(0, f"line {chunk.first_line:,}", chunk.fault + ".", remedy)
+            raise kind(0, f"line {self._first_line(chunk):,}", chunk.fault + ".", remedy)
         data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
-        return LheBlock(data, chunk.first_line, self.info)
+        return LheBlock(data, lambda: self._first_line(chunk), self.info)
+
+    def _first_line(self, chunk: LheChunk) -> int:
+        return chunk.first_line or 1 + self._splitter.stream.newlines_in_file(0, chunk.offset)
 
     def fingerprint(self) -> bytes:
         # Words, so that line ends and indentation do not matter.

@@ -35,7 +35,7 @@ class LheChunk:
     data: bytes | None  # None: to be read from the file
     offset: int
     size: int
-    first_line: int
+    first_line: int | None  # None: to be counted in the file, if a message needs it
     fault: str | None = None
     recoverable: bool = False
 
@@ -44,11 +44,18 @@ class Splitter:
     def __init__(self, stream: DecodedStream, name: str) -> None:
         self.stream, self._name = stream, name
         self.buffer = b""
-        self.line = 1
         self.after_events = self.trailer = b""  # on either side of the closing tag
         self.misspelt: bytes | None = None
         self._offset = 0
+        self._line, self._counted_to = 1, 0
         self._ended = False
+
+    @property
+    def line(self) -> int:
+        """The line on which `buffer` begins."""
+        self._line += self.stream.newlines_in_file(self._counted_to, self._offset)
+        self._counted_to = self._offset
+        return self._line
 
     def _grow(self, to: int = 0) -> None:
         if self._ended:
@@ -64,8 +71,10 @@ class Splitter:
 
     def _take(self, size: int) -> LheChunk:
         data = self.buffer[:size]
-        chunk = LheChunk(data, self._offset, size, self.line)
-        self.line += Text(data).count(b"\n")
+        chunk = LheChunk(data, self._offset, size, None if self.stream.verbatim else self._line)
+        if not self.stream.verbatim:
+            self._line += Text(data).count(b"\n")
+            self._counted_to += size
         self.buffer, self._offset = self.buffer[size:], self._offset + size
         return chunk
 

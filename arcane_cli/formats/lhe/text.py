@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arcane_cli.arrays import BoolArray, IntArray, owners
+from arcane_cli.arrays import BoolArray, ByteArray, IntArray
+from arcane_cli.formats.lhe.marks import Marks
+from arcane_cli.formats.lhe.spans import rows_at
 
 NEWLINE, SLASH, CLOSE = ord("\n"), ord("/"), ord(">")
-_SHORT = 128
+_NEAR = 32
 # Small enough that a comparison's result is still in the processor's cache when it is searched.
-_TILE = 1 << 17
+_TILE = 1 << 18
 
 
 def byte_class(members: bytes) -> BoolArray:
@@ -36,7 +37,7 @@ class Tags:
     end: IntArray
     closing: BoolArray
 
-    def __getitem__(self, which: BoolArray | IntArray) -> Tags:
+    def __getitem__(self, which: BoolArray | IntArray | slice) -> Tags:
         return Tags(self.start[which], self.end[which], self.closing[which])
 
 
@@ -45,21 +46,11 @@ class Text:
         self.data = data
         self.bytes = np.frombuffer(data, np.uint8)
 
-    def at(self, positions: IntArray) -> NDArray[np.uint8]:
-        if not self.data:
-            return np.zeros(len(positions), np.uint8)
-        return self.bytes.take(positions, mode="clip")
-
-    def windows(self, positions: IntArray, width: int) -> NDArray[np.uint8]:
-        """A row of `width` bytes from each position, with blanks beyond the end."""
-        last = len(self.data) - width
-        if last < 0:
-            return Text(self.data + b" " * width).windows(positions, width)
-        rows = np.ndarray(last + 1, f"V{width}", self.data, strides=(1,))
-        table = rows[np.minimum(positions, last)].view(np.uint8).reshape(-1, width)
-        for i in np.flatnonzero(positions > last).tolist():
-            table[i] = np.frombuffer(self.data[positions[i] :].ljust(width), np.uint8)
-        return table
+    def at(self, positions: IntArray, ahead: int = 0) -> ByteArray:
+        """The byte so far ahead of each position; the nearest one for a place beyond the text."""
+        if len(self.data) <= ahead:
+            return np.full(len(positions), self.data[-1] if self.data else 0, np.uint8)
+        return self.bytes[ahead:].take(positions, mode="clip")
 
     def find_all(self, character: bytes) -> IntArray:
         if character not in self.data:
@@ -71,19 +62,19 @@ class Text:
     def count(self, character: bytes) -> int:
         return sum(int(np.count_nonzero(tile == character[0])) for _, tile in self._tiles())
 
-    def _tiles(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    def _tiles(self) -> Iterator[tuple[int, ByteArray]]:
         return ((at, self.bytes[at : at + _TILE]) for at in range(0, len(self.data), _TILE))
 
     @cached_property
-    def newlines(self) -> IntArray:
-        return np.append(self.find_all(b"\n"), len(self.data))
+    def newlines(self) -> Marks:
+        return Marks((tile == NEWLINE for _, tile in self._tiles()), len(self.data))
 
     @cached_property
     def angles(self) -> IntArray:
         return self.find_all(b"<")
 
     def line_end(self, positions: IntArray) -> IntArray:
-        return self.newlines[self.newlines.searchsorted(positions)]
+        return self.newlines.position(self.newlines.before(positions))
 
     def next_angle(self, positions: IntArray) -> IntArray:
         """The next `<`, for positions that have one ahead."""
@@ -91,10 +82,16 @@ class Text:
 
     def skip(self, positions: IntArray, over: BoolArray, step: int = 1) -> IntArray:
         """The nearest position, this way, that holds no such byte; -1 or the length if none."""
-        found, size = positions.copy(), len(self.data)
-        pending = np.flatnonzero(over.take(self.at(found)))
-        if not len(pending):
-            return found
+        moving, size = over.take(self.at(positions)), len(self.data)
+        if not np.count_nonzero(moving):
+            return positions.copy()
+        found = positions
+        # Runs tend to be alike, and then it is quicker to move all than to pick some.
+        for _ in range(3):
+            found = found + moving if step > 0 else found - moving
+            if not np.count_nonzero(moving := over.take(self.at(found))):
+                return found
+        pending = moving.nonzero()[0]
         for _ in range(40):
             if not len(pending):
                 break
@@ -107,19 +104,22 @@ class Text:
         return np.minimum(np.maximum(found, -1), size)
 
     def starts_line(self, positions: IntArray) -> BoolArray:
-        before = self.skip(positions - 1, BLANK, -1)
-        result: BoolArray = (before < 0) | (self.at(before) == NEWLINE)
+        result: BoolArray = self.at(positions - 1) == NEWLINE
+        if len(indented := (~result).nonzero()[0]):
+            before = self.skip(positions[indented] - 1, BLANK, -1)
+            result[indented] = (before < 0) | (self.at(before) == NEWLINE)
         return result
 
     def reads(self, positions: IntArray, word: bytes) -> IntArray:
         """The indices of the positions where this whole word stands."""
-        index = np.flatnonzero(self.at(positions + (len(word) - 1)) == word[-1])
+        index = (self.at(positions, len(word) - 1) == word[-1]).nonzero()[0]
         if not len(index):
             return index
         here = positions[index]
-        match = _NAME_END.take(self.at(here + len(word)))
-        match &= self.windows(here, len(word)).view(f"S{len(word)}")[:, 0] == word
-        return index[match]
+        match = _NAME_END.take(self.at(here, len(word)))
+        for ahead, letter in enumerate(word[:-1]):
+            match &= self.at(here, ahead) == letter
+        return index if match.all() else index[match]
 
     @cached_property
     def hash_lines(self) -> IntArray:
@@ -129,7 +129,7 @@ class Text:
 
     def on_hash_line(self, positions: IntArray) -> BoolArray:
         result = np.zeros(len(positions), bool)
-        late = np.flatnonzero(~self.starts_line(positions))
+        late = (~self.starts_line(positions)).nonzero()[0]
         if len(late) and len(self.hash_lines):
             index = self.hash_lines.searchsorted(positions[late]) - 1
             result[late] = (index >= 0) & (self.line_end(self.hash_lines[index]) > positions[late])
@@ -149,7 +149,10 @@ class Text:
 
     def _tag_ends(self, positions: IntArray) -> IntArray:
         """The next `>`, which is seldom far."""
-        ends: IntArray = positions + (self.windows(positions, 32) == CLOSE).argmax(axis=1)
+        width = min(_NEAR, len(self.data))
+        inside = positions <= len(self.data) - width
+        near = rows_at(self.bytes, positions * inside, width) == CLOSE
+        ends: IntArray = positions + near.argmax(axis=1) * inside
         if len(far := np.flatnonzero(self.at(ends) != CLOSE)):
             every = np.append(self.find_all(b">"), len(self.data) - 1)
             ends[far] = every.take(every.searchsorted(positions[far]), mode="clip")
@@ -175,63 +178,3 @@ class Text:
     def slices(self, starts: IntArray, ends: IntArray) -> list[bytes]:
         data = self.data
         return [data[a:b] for a, b in zip(starts.tolist(), ends.tolist(), strict=True)]
-
-
-class Tokens:
-    """The blank-separated words of many spans of a text."""
-
-    def __init__(self, text: Text, starts: IntArray, ends: IntArray) -> None:
-        lengths = ends - starts
-        width = int(lengths.max(initial=0)) + 1
-        # Short spans are gathered as rows of one width, which makes no Python object for each.
-        if 1 < width <= _SHORT:
-            table = text.windows(starts, width)
-            shortest = int(lengths.min())
-            table[:, shortest:][np.arange(shortest, width) >= lengths[:, None]] = ord(" ")
-            self._joined, lengths = b" " + table.tobytes(), np.full(len(starts), width - 1)
-        else:
-            self._joined = b" ".join([b"", *text.slices(starts, ends), b""])
-        self._origins = starts
-        self._bounds = np.concatenate([[0], np.cumsum(lengths + 1)])
-
-    @cached_property
-    def words(self) -> list[bytes]:
-        return self._joined.split()
-
-    @cached_property
-    def _space(self) -> BoolArray:
-        joined = np.frombuffer(self._joined, np.uint8)
-        space: BoolArray = (joined == ord(" ")) | (joined - np.uint8(9) < 5)
-        return space
-
-    @cached_property
-    def _starts(self) -> IntArray:
-        return np.flatnonzero(self._space[:-1] > self._space[1:])
-
-    @cached_property
-    def first(self) -> IntArray:
-        """The index of each span's first word, and last the number of words."""
-        return self._starts.searchsorted(self._bounds)
-
-    @cached_property
-    def counts(self) -> IntArray:
-        return np.diff(self.first)
-
-    @cached_property
-    def owner(self) -> IntArray:
-        return owners(self.counts)
-
-    @cached_property
-    def spans(self) -> tuple[IntArray, IntArray]:
-        """Where each word starts and ends in the text."""
-        shift = (self._origins - self._bounds[:-1])[self.owner]
-        return self._starts + shift, np.flatnonzero(self._space[:-1] < self._space[1:]) + shift
-
-    def pick(self, index: IntArray) -> list[bytes]:
-        return list(map(self.words.__getitem__, index.tolist()))
-
-    def column(self, place: int) -> list[bytes]:
-        """One word of each span; every span must have that many."""
-        if len(self.counts) and (self.counts == self.counts[0]).all():
-            return self.words[place :: self.counts[0]]
-        return self.pick(self.first[:-1] + place)

@@ -1,0 +1,155 @@
+"""Reads and prints whole columns of plain decimals, to the last bit as `float` and `%` do.
+
+Whatever cannot be settled exactly by this arithmetic is left to those two.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcane_cli.arrays import ByteArray, FloatArray, IntArray, TextArray
+from arcane_cli.formats.lhe.spans import rows_at
+
+WEIGHT_FORMAT = b"%+.12e"
+MARGIN = 32  # bytes that must follow the start of the last word
+
+_MINUS, _PLUS = b"-+"
+_AS_SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
+_SHAPE = re.compile(rb"(0*)\.?(0*)(?:[eEdD](\+)(0{1,3}))?\s")
+# Spread by the golden ratio, so that no period in the columns hides a shape.
+_SAMPLED = np.arange(1, 9) * 0.6180339887 % 1
+_ROUNDS = 4
+_FEW = 64
+
+# Whole numbers of 15 digits and powers of ten up to the 22nd are exact in a double, so their
+# product or quotient is rounded once, and correctly (W. Clinger, PLDI 1990).
+_EXACT_DIGITS, _REACH = 15, 23
+_EXACT_POWERS = [float(10**power) for power in range(1, _REACH)]
+_TIMES = np.array([np.nan, *[1.0] * _REACH, *_EXACT_POWERS, np.nan])
+_OVER = _TIMES[::-1].copy()
+
+
+class _Shape:
+    """One spelling, such as `0.000e+00` and the blank after it, whatever the digits and signs."""
+
+    def __init__(self, found: re.Match[bytes]) -> None:
+        pattern = np.frombuffer(found[0], np.uint8)
+        self._lowest = pattern[:, None]
+        self._range = np.zeros_like(self._lowest)
+        self._range[pattern == ord("0")] = 9
+        self._range[pattern == _PLUS] = _MINUS - _PLUS
+        self._mantissa = self._padded([*range(*found.span(1)), *range(*found.span(2))])
+        self._decimals, self._sign = len(found[2]), found.start(3)
+        self._exponent = self._padded([*range(*found.span(4))])
+
+    @staticmethod
+    def _padded(places: list[int]) -> IntArray:
+        """To a power of two, with the place of the blank, which reads as 0."""
+        return np.array([-1] * (2 ** (len(places) - 1).bit_length() - len(places)) + places)
+
+    def read(self, data: ByteArray, starts: IntArray) -> FloatArray:
+        """The unsigned numbers that start here; nan for those of another shape."""
+        digits = np.ascontiguousarray(rows_at(data, starts, len(self._lowest)).T)
+        digits -= self._lowest
+        unlike = (digits > self._range).any(axis=0)
+        values: FloatArray = _whole_number(digits[self._mantissa]).astype(np.float64)
+        if self._sign >= 0:
+            sign = 1 - digits[self._sign].astype(np.int64)
+            unlike |= sign == 0  # the comma lies between + and -
+            power = sign * _whole_number(digits[self._exponent]) + (_REACH - self._decimals)
+            values *= _TIMES.take(power, mode="clip")
+            values /= _OVER.take(power, mode="clip")
+        elif self._decimals:
+            values /= _TIMES[_REACH + self._decimals]
+        np.putmask(values, unlike, np.nan)
+        return values
+
+
+_MERGES = (np.uint8(10), np.uint16(100), np.uint32(10_000), np.float64(1e8))
+
+
+def _whole_number(digits: ByteArray) -> NDArray[np.uint8]:
+    """Merge neighbouring rows of digits, each time in the narrowest type that holds them."""
+    for base in _MERGES[: len(digits).bit_length() - 1]:
+        digits = digits[::2] * base + digits[1::2]
+    return digits.ravel()
+
+
+@lru_cache(256)
+def _shape_of(pattern: bytes) -> _Shape | None:
+    found = _SHAPE.fullmatch(pattern)
+    return _Shape(found) if found and 0 < len(found[1] + found[2]) <= _EXACT_DIGITS else None
+
+
+def _commonest_shape(data: ByteArray, starts: IntArray) -> _Shape | None:
+    sample = rows_at(data, starts[(_SAMPLED * len(starts)).astype(np.int64)], MARGIN)
+    text = sample.tobytes().translate(_AS_SHAPE)
+    found = (_SHAPE.match(text, at, at + MARGIN) for at in range(0, len(text), MARGIN))
+    for pattern, count in Counter(each[0] for each in found if each).most_common():
+        if count > 1 and (shape := _shape_of(pattern)):
+            return shape
+    return None
+
+
+def read_alike(data: ByteArray, starts: IntArray) -> FloatArray:
+    """The numbers that start here and are spelt like many others; nan for the rest."""
+    first = data.take(starts)
+    negative = first == _MINUS
+    starts = starts + (negative | (first == _PLUS))
+    if not len(starts) or not (shape := _commonest_shape(data, starts)):
+        return np.full(len(starts), np.nan)
+    values = shape.read(data, starts)
+    for _ in range(_ROUNDS - 1):
+        rest = np.isnan(values).nonzero()[0]
+        if len(rest) < _FEW or (other := _commonest_shape(data, starts[rest])) in (None, shape):
+            break
+        assert other is not None
+        values[rest] = (shape := other).read(data, starts[rest])
+    return np.copysign(values, 0.5 - negative, out=values)
+
+
+_LARGEST_EXPONENT = 99
+
+
+@cache
+def _print_tables() -> tuple[FloatArray, NDArray[np.uint32], NDArray[np.uint32]]:
+    """By exponent, the factor that leaves 13 digits, and the text; then every group of 4 digits."""
+    exponents = range(-_LARGEST_EXPONENT, _LARGEST_EXPONENT + 1)
+    groups = np.indices((10,) * 4, np.uint8).reshape(4, -1).T + ord("0")
+    return (
+        np.array([float(f"1e{12 - exponent}") for exponent in exponents]),
+        np.array([b"e%+03d" % exponent for exponent in exponents]).view(np.uint32),
+        groups.copy().view(np.uint32).ravel(),
+    )
+
+
+def print_weights(values: FloatArray) -> TextArray:
+    """`WEIGHT_FORMAT % value` for each value."""
+    factors, tails, groups = _print_tables()
+    size = np.abs(values)
+    ordinary = (size > 1e-98) & (size < 1e98)
+    exponent = np.floor(np.log10(np.where(ordinary, size, 1.0))).astype(np.int64)
+    exponent += _LARGEST_EXPONENT
+    scaled = np.where(ordinary, size, 0.0) * factors[exponent]
+    rounded = np.rint(scaled)
+    # `scaled` is off by less than 0.003, which matters only near a tie or a power of ten.
+    certain = (np.abs(scaled - rounded) < 0.497) & (scaled >= 1e12) & (rounded < 1e13)
+
+    table = np.zeros((len(values), 20), np.uint8)
+    words, mantissa = table[:, 3:19].view(np.uint32), rounded.astype(np.int64)
+    words[:, 3] = tails[exponent]
+    for column in (2, 1, 0):
+        rest = mantissa // 10_000
+        words[:, column] = groups[mantissa - rest * 10_000]
+        mantissa = rest
+    table[:, 0] = _PLUS + (_MINUS - _PLUS) * np.signbit(values)
+    table[:, 1], table[:, 2] = mantissa + ord("0"), ord(".")
+    texts: TextArray = table.view("S20")[:, 0]
+    if len(unsure := (~certain & (size != 0)).nonzero()[0]):
+        texts[unsure] = [WEIGHT_FORMAT % value for value in values[unsure].tolist()]
+    return texts

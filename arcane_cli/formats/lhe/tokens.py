@@ -1,0 +1,85 @@
+"""The blank-separated words of many spans of a text, and the numbers that they spell."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from arcane_cli.arrays import BoolArray, FloatArray, IntArray, owners
+from arcane_cli.formats.lhe.decimals import MARGIN, read_alike
+from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.lhe.spans import copy_spans
+from arcane_cli.formats.lhe.text import Text
+
+
+class Tokens:
+    """Words are numbered through all the spans."""
+
+    def __init__(self, text: Text, starts: IntArray, ends: IntArray) -> None:
+        lengths = np.maximum(ends - starts, 0)
+        # Where each span starts, once they are laid end to end with a blank before each.
+        self._bounds = np.ones(len(starts) + 1, np.int64)
+        self._bounds[1:] += lengths
+        self._bounds.cumsum(out=self._bounds)
+        self._joined = np.full(self._bounds[-1] + MARGIN, ord(" "), np.uint8)
+        self._origins = starts
+        copy_spans(text.bytes, starts, lengths, self._joined, self._bounds[:-1])
+
+    @cached_property
+    def _space(self) -> BoolArray:
+        space: BoolArray = (self._joined == ord(" ")) | (self._joined - np.uint8(9) < 5)
+        return space
+
+    @cached_property
+    def _starts(self) -> IntArray:
+        starts = (self._space[:-1] > self._space[1:]).nonzero()[0]
+        starts += 1
+        return starts
+
+    @cached_property
+    def _ends(self) -> IntArray:
+        return (self._space[:-1] < self._space[1:]).nonzero()[0] + 1
+
+    @cached_property
+    def first(self) -> IntArray:
+        """The index of each span's first word, and last the number of words."""
+        return self._starts.searchsorted(self._bounds)
+
+    @cached_property
+    def counts(self) -> IntArray:
+        return self.first[1:] - self.first[:-1]
+
+    @cached_property
+    def owner(self) -> IntArray:
+        return owners(self.counts)
+
+    @cached_property
+    def spans(self) -> tuple[IntArray, IntArray]:
+        """Where each word starts and ends in the text."""
+        shift = (self._origins - self._bounds[:-1])[self.owner]
+        return self._starts + shift, self._ends + shift
+
+    def column(self, place: int) -> IntArray:
+        """The index of one word of each span; every span must have that many."""
+        return self.first[:-1] + place
+
+    def words(self, index: IntArray) -> list[bytes]:
+        if 4 * len(index) > len(self._starts):
+            every = self._joined.tobytes().split()
+            return every if len(index) == len(every) else [every[i] for i in index.tolist()]
+        # Only blanks lie between a word and the next one's start.
+        starts = self._starts[index]
+        ends = self._starts.take(index + 1, mode="clip")
+        ends[ends == starts] = len(self._joined)
+        return Tokens(Text(self._joined.tobytes()), starts, ends)._joined.tobytes().split()
+
+    def numbers(self, index: IntArray | None = None) -> FloatArray:
+        """All words, or those with this rising index. `BadNumber.index` counts among them."""
+        values = read_alike(self._joined, self._starts if index is None else self._starts[index])
+        if len(rest := np.isnan(values).nonzero()[0]):
+            try:
+                values[rest] = parse_numbers(self.words(rest if index is None else index[rest]))
+            except BadNumber as error:
+                raise BadNumber(error.token, int(rest[error.index])) from None
+        return values
