@@ -18,7 +18,8 @@ from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
 from arcane_cli.formats.lhe.markup import contains
 from arcane_cli.formats.lhe.named_weights import NamedWeights
 from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.lhe.text import BLANK, SPACE, Tags
+from arcane_cli.formats.lhe.tags import Tags
+from arcane_cli.formats.lhe.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.lhe.tokens import Tokens
 from arcane_cli.history import MEND_RECORD, Records
 
@@ -33,10 +34,15 @@ class LheBlock(Block):
     def __init__(self, data: bytes, first_line: Callable[[], int], info: FileInfo) -> None:
         self.info = info
         self.layout = layout = Layout(data, first_line)
-        self.text = text = layout.text
-        self.head_start = self._first_lines()
-        self._body_end = text.next_angle(self.head_start)
-        self._head_end = np.minimum(text.line_end(self.head_start), self._body_end)
+        self.text = layout.text
+        self.head_start = self.text.skip(layout.opening.end, SPACE)
+        self._body_end = layout.tags.starts.take(layout.opening.number + 1)
+        while len(comments := (self.text.at(self.head_start) == HASH).nonzero()[0]):
+            after = self.text.skip(self.text.line_end(self.head_start[comments]), SPACE)
+            self.head_start[comments], self._body_end[comments] = (
+                after,
+                layout.tags.next_start(after),
+            )
 
     @property
     def events(self) -> int:
@@ -52,12 +58,19 @@ class LheBlock(Block):
             self.layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
         return Batch(weight, self._integers(1), self.layout.starts, self._trials())
 
-    def first_line_tokens(self, rows: IntArray | slice) -> Tokens:
-        return Tokens(self.text, self.head_start[rows], self._head_end[rows])
+    def _head_ends(self, rows: IntArray | slice) -> IntArray:
+        return np.minimum(self.text.line_end(self.head_start[rows]), self._body_end[rows])
+
+    @cached_property
+    def _head_end(self) -> IntArray:
+        return self._head_ends(slice(None))
+
+    def first_line_tokens(self, rows: IntArray) -> Tokens:
+        return Tokens(self.text, self.head_start[rows], self._head_ends(rows))
 
     @cached_property
     def _heads(self) -> Tokens:
-        heads = self.first_line_tokens(slice(None))
+        heads = Tokens(self.text, self.head_start, self._head_end)
         counts = heads.counts
         # A particle line in this place would have 13, and give a wrong weight.
         if (i := first_true((counts < 6) | (counts >= PARTICLE_FIELDS))) is not None:
@@ -69,12 +82,6 @@ class LheBlock(Block):
     @cached_property
     def particle_counts(self) -> IntArray:
         return self._integers(0)
-
-    def _first_lines(self) -> IntArray:
-        start = self.text.skip(self.layout.opening.end, SPACE)
-        while len(comments := np.flatnonzero(self.text.at(start) == ord("#"))):
-            start[comments] = self.text.skip(self.text.line_end(start[comments]), SPACE)
-        return start
 
     def numbers(
         self, tokens: Tokens, index: IntArray | None, what: str, position: Callable[[int], int]
@@ -113,7 +120,7 @@ class LheBlock(Block):
         lines = text.newlines.before(last) - first
         # Comment lines do not count; they are sought only if one is where a particle should be.
         last_particle = text.newlines.position(first + wanted - 1) + 1
-        if (text.at(text.skip(last_particle, BLANK)) == ord("#")).any():
+        if (text.at(text.skip(last_particle, BLANK)) == HASH).any():
             hashes = text.hash_lines
             lines -= hashes.searchsorted(last, "right") - hashes.searchsorted(start)
         if (i := first_true((lines < wanted) | (wanted < 0))) is not None:
@@ -146,21 +153,20 @@ class LheBlock(Block):
         return trials
 
     @cached_property
-    def record_lines(self) -> tuple[IntArray, IntArray]:
-        """Where each `#arcane` line starts and ends."""
+    def record_starts(self) -> IntArray:
+        """Where each `#arcane` line starts."""
         hashes = self.text.hash_lines
-        starts = hashes[self.text.reads(hashes, _RECORD)]
-        return starts, self.text.line_end(starts)
+        return hashes[self.text.reads(hashes, _RECORD)]
 
     @cached_property
     def record_tokens(self) -> dict[str, tuple[IntArray, Tokens]]:
         """For each term, where its lines start, and their numbers."""
-        starts, ends = self.record_lines
+        starts, ends = self.record_starts, self.text.line_end(self.record_starts)
         names = self.text.skip(starts + len(_RECORD), BLANK)
         known = np.zeros(len(starts), bool)
         found = {}
         for term in self.info.declaration.terms:
-            index = self.text.reads(names, term.name.encode())
+            index = self.text.reads(names, term.name.encode()).nonzero()[0]
             known[index] = True
             after_name = names[index] + len(term.name)
             found[term.name] = starts[index], Tokens(self.text, after_name, ends[index])
@@ -201,7 +207,7 @@ class LheBlock(Block):
     def particle_table(self) -> FloatArray:
         """The 13 numbers of every particle line."""
         counts, text = self.particle_counts, self.text
-        starts = text.skip(text.find_all(b"\n") + 1, BLANK)
+        starts = text.skip(text.find_all(NEWLINE) + 1, BLANK)
         starts = starts[~np.isin(text.at(starts), list(b"\n#<"))]
         rows = owners(counts)
         index = starts.searchsorted(self._head_end)[rows] + places(counts)

@@ -6,7 +6,6 @@ Whatever cannot be settled exactly by this arithmetic is left to those two.
 from __future__ import annotations
 
 import re
-from collections import Counter
 from functools import cache, lru_cache
 
 import numpy as np
@@ -22,7 +21,7 @@ _MINUS, _PLUS = b"-+"
 _AS_SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
 _SHAPE = re.compile(rb"(0*)\.?(0*)(?:[eEdD](\+)(0{1,3}))?\s")
 # Spread by the golden ratio, so that no period in the columns hides a shape.
-_SAMPLED = np.arange(1, 9) * 0.6180339887 % 1
+_SAMPLED = [step * 0.6180339887 % 1 for step in range(1, 9)]
 _ROUNDS = 4
 _FEW = 64
 
@@ -86,13 +85,15 @@ def _shape_of(pattern: bytes) -> _Shape | None:
     return _Shape(found) if found and 0 < len(found[1] + found[2]) <= _EXACT_DIGITS else None
 
 
-def _commonest_shape(data: ByteArray, starts: IntArray) -> _Shape | None:
-    sample = rows_at(data, starts[(_SAMPLED * len(starts)).astype(np.int64)], MARGIN)
-    text = sample.tobytes().translate(_AS_SHAPE)
-    found = (_SHAPE.match(text, at, at + MARGIN) for at in range(0, len(text), MARGIN))
-    for pattern, count in Counter(each[0] for each in found if each).most_common():
-        if count > 1 and (shape := _shape_of(pattern)):
-            return shape
+def _common_shape(data: ByteArray, starts: IntArray) -> _Shape | None:
+    """The first that a few of the words have twice."""
+    seen = []
+    for share in _SAMPLED:
+        start = starts.item(int(share * len(starts)))
+        found = _SHAPE.match(data[start : start + MARGIN].tobytes().translate(_AS_SHAPE))
+        if found and found[0] in seen:
+            return _shape_of(found[0])
+        seen.append(found and found[0])
     return None
 
 
@@ -100,17 +101,19 @@ def read_alike(data: ByteArray, starts: IntArray) -> FloatArray:
     """The numbers that start here and are spelt like many others; nan for the rest."""
     first = data.take(starts)
     negative = first == _MINUS
-    starts = starts + (negative | (first == _PLUS))
-    if not len(starts) or not (shape := _commonest_shape(data, starts)):
+    if any_signs := np.count_nonzero(signed := negative | (first == _PLUS)):
+        starts = starts + signed
+    if not len(starts) or not (shape := _common_shape(data, starts)):
         return np.full(len(starts), np.nan)
-    values = shape.read(data, starts)
-    for _ in range(_ROUNDS - 1):
-        rest = np.isnan(values).nonzero()[0]
-        if len(rest) < _FEW or (other := _commonest_shape(data, starts[rest])) in (None, shape):
+    values, tried = shape.read(data, starts), [shape]
+    while len(tried) < _ROUNDS and len(rest := np.isnan(values).nonzero()[0]) >= _FEW:
+        if not (shape := _common_shape(data, starts[rest])) or shape in tried:
             break
-        assert other is not None
-        values[rest] = (shape := other).read(data, starts[rest])
-    return np.copysign(values, 0.5 - negative, out=values)
+        values[rest] = shape.read(data, starts[rest])
+        tried.append(shape)
+    if any_signs:
+        values *= 1 - 2 * negative.view(np.int8)
+    return values
 
 
 _LARGEST_EXPONENT = 99

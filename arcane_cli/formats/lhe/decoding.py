@@ -9,7 +9,7 @@ from itertools import chain
 
 from arcane_cli.formats.compression import StreamCut, StreamDamaged, codec_for_content
 from arcane_cli.formats.inputs import RawInput
-from arcane_cli.formats.lhe.text import Text
+from arcane_cli.formats.lhe.text import NEWLINE, Text
 
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,7 +52,7 @@ class DecodedStream:
     def newlines_in_file(self, start: int, end: int) -> int:
         """Only for a stream that is `verbatim`, or an empty range."""
         return sum(
-            Text(self._raw.read_at(at, min(self._size, end - at))).count(b"\n")
+            Text(self._raw.read_at(at, min(self._size, end - at))).count(NEWLINE)
             for at in range(start, end, self._size)
         )
 

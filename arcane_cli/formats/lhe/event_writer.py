@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
@@ -41,8 +39,7 @@ class EventWriter:
 
     def _set_numbers(self, tokens: Tokens, index: IntArray, values: FloatArray) -> None:
         if len(index):
-            starts, ends = tokens.spans
-            self._edits.replace(starts[index], ends[index], print_weights(values))
+            self._edits.replace(*tokens.spans(index), print_weights(values))
 
     def _remove_rejected(self) -> None:
         layout = self._block.layout
@@ -55,9 +52,8 @@ class EventWriter:
     def _update_records(self) -> None:
         block, scale = self._block, self._outcome.scale
         if not self._spec.keep_history:
-            starts, ends = block.record_lines
-            kept = self._keep[block.layout.rows_of(starts)[0]]
-            self._edits.remove_with_line(starts[kept], ends[kept])
+            starts = block.record_starts[self._keep[block.layout.rows_of(block.record_starts)[0]]]
+            self._edits.remove_with_line(starts, block.text.line_end(starts))
             return
         for starts, tokens in block.record_tokens.values():
             rows = block.layout.rows_of(starts)[0]
@@ -109,7 +105,7 @@ class EventWriter:
         if not dropped.any():
             return
         singly = dropped & ~emptied[named.element]
-        edits.remove_with_line(*(edge[singly] for edge in named.tokens.spans))
+        edits.remove_with_line(*named.tokens.spans(singly.nonzero()[0]))
         if not self._spec.reweighted:
             void = (held > 0) & (
                 held == np.bincount(parent[in_block & emptied], minlength=len(held))
@@ -124,7 +120,8 @@ class EventWriter:
         scale, outcome = self._outcome.scale[rows], self._outcome
         lead, middle, tail = template.replace(b"\n", self._newline).split(b"{}")
         w_mc, delta = (print_weights(scale * part[rows]) for part in (outcome.w_mc, outcome.delta))
-        lines = reduce(np.add, (lead, w_mc, middle, delta, tail))
+        join = np.strings.add
+        lines = join(join(join(lead, w_mc), middle), join(delta, tail))
         self._edits.insert_lines(before, lines, self._newline)
 
     def _reset_trials(self) -> None:

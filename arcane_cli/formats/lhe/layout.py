@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -11,26 +12,30 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, IntArray, first_true
 from arcane_cli.errors import BlockFault, quote
 from arcane_cli.formats.lhe.markup import mask
-from arcane_cli.formats.lhe.text import SPACE, Tags, Text
+from arcane_cli.formats.lhe.tags import TagIndex, Tags
+from arcane_cli.formats.lhe.text import SPACE, Text
 
 MEND_FILE = "The file is damaged there; correct it, or write it again."
 _STRAY = re.compile(
     rb"(?m)^[ \t]*(?:(?:[-+.]*\d[-+.\w]*[ \t]+){5}[-+.]*\d|#arcane[ \t]|<\s{0,80}init[\s>])"
 )
+_SHORTEST_STRAY = len("<init>")
 
 
 class Layout:
     """One entry per row, which is an `<event>` element."""
 
     def __init__(self, data: bytes, first_line: Callable[[], int]) -> None:
-        self.original = Text(data)
-        masked = mask(data)[0]
-        self.text = self.original if masked is data else Text(masked)
+        self.text = self.original = Text(data)
+        self.tags = TagIndex(self.text)
+        if self.tags.has_initial(ord("!")):
+            self.text = Text(mask(data)[0])
+            self.tags = TagIndex(self.text)
         self._first_line = first_line
         self.starts: IntArray | None = None
         self._events = self._real(b"event")
         self.opening, self.closing = self._pairs(self._events, "event")
-        self.groups = self.group_ends = self.opening[np.zeros(0, np.int64)]
+        self.groups = self.group_ends = self.opening.pick(slice(0))
         self.event_start, self.event_end = self.opening.start, self.closing.end
         group_tags = self._real(b"eventgroup")
         if len(group_tags.start):
@@ -57,26 +62,37 @@ class Layout:
             return rows, np.zeros(len(rows), bool)
         return rows, (rows >= 0) & (positions < self.closing.start[rows])
 
+    def rows_of_tags(self, tags: Tags) -> tuple[IntArray, BoolArray]:
+        """As `rows_of`, for tags other than those of events."""
+        passed = self._event_tags_passed.take(tags.number)
+        return (passed - 1) >> 1, (passed & 1).astype(bool)
+
+    @cached_property
+    def _event_tags_passed(self) -> IntArray:
+        passed = np.zeros(len(self.tags.starts), np.int64)
+        passed[self._events.number] = 1
+        return passed.cumsum(out=passed)
+
     def require_ended(self, tags: Tags, name: bytes) -> None:
-        if (position := self.text.first_unended(tags, name)) is not None:
+        if (position := self.tags.first_unended(tags)) is not None:
             self.refuse(position, f"this {name.decode()} tag does not end in >.")
 
     def _real(self, name: bytes) -> Tags:
-        tags = self.text.tags(name)
+        tags = self.tags.named(name)
         if len(tags.start) and (mentioned := self.text.on_hash_line(tags.start)).any():
-            return tags[~mentioned]
+            return tags.pick(~mentioned)
         return tags
 
     def _pairs(self, tags: Tags, name: str) -> tuple[Tags, Tags]:
         count = len(tags.start)
         self.require_ended(tags, name.encode())
-        wrong = first_true(tags.closing != (np.arange(count) % 2 == 1))
+        wrong = first_true(tags.closing != (np.arange(count) & 1))
         if wrong is not None and tags.closing[wrong]:
             self.refuse(int(tags.start[wrong]), f"this </{name}> has no <{name}> before it.")
         if wrong is not None or count % 2:
             unclosed = tags.start[-1 if wrong is None else wrong - 1]
             self.refuse(int(unclosed), f"this <{name}> is never closed.")
-        return tags[::2], tags[1::2]
+        return tags.pick(slice(0, None, 2)), tags.pick(slice(1, None, 2))
 
     def _find_groups(self, tags: Tags) -> None:
         opening, closing = self._pairs(tags, "eventgroup")
@@ -88,7 +104,7 @@ class Layout:
         filled = after > first
         if not filled.any():
             return
-        self.groups, self.group_ends = opening[filled], closing[filled]
+        self.groups, self.group_ends = opening.pick(filled), closing.pick(filled)
         first, after = first[filled], after[filled]
         following = np.zeros(len(self.opening.start) + 1, np.int64)
         np.add.at(following, first + 1, 1)
@@ -101,9 +117,10 @@ class Layout:
 
     def _check_gaps(self) -> None:
         """Event data outside any event would otherwise be lost in silence."""
-        starts = np.append(0, self.closing.end)
-        ends = np.append(self.opening.start, len(self.text.data))
-        filled = np.flatnonzero(self.text.skip(starts, SPACE) < ends)
+        starts = np.concatenate([[0], self.closing.end])
+        ends = np.concatenate([self.opening.start, [len(self.text.data)]])
+        wide = (ends - starts >= _SHORTEST_STRAY).nonzero()[0]
+        filled = wide[self.text.skip(starts[wide], SPACE) < ends[wide]]
         for start, end in zip(starts[filled].tolist(), ends[filled].tolist(), strict=True):
             if stray := _STRAY.search(self.text.data, start, end):
                 line = self.text.data[stray.start() : end].partition(b"\n")[0].strip()

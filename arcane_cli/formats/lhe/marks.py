@@ -2,41 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from arcane_cli.arrays import BoolArray, IntArray
+from arcane_cli.arrays import BoolArray, ByteArray, IntArray
 
+Bits = NDArray[np.uint64]
+
+# Small enough that a comparison's result is still in the processor's cache when it is used.
+TILE = 1 << 18
+WORD = 64
 _ONE = np.uint64(1)
-_BELOW = (_ONE << np.arange(64, dtype=np.uint64)) - _ONE
+_BELOW = (_ONE << np.arange(WORD, dtype=np.uint64)) - _ONE
+
+
+def pack(flags: BoolArray) -> Bits:
+    """A word for every 64 flags, the first in the lowest bit."""
+    return np.packbits(flags, bitorder="little").view("<u8")
+
+
+def lowest_bit(words: Bits) -> ByteArray:
+    """64 for an empty word."""
+    place: ByteArray = np.bitwise_count(~words & (words - _ONE))
+    return place
 
 
 class Marks:
     """Cheaper than a list of positions, when few are asked for. The text's end is marked too."""
 
-    def __init__(self, tiles: Iterable[BoolArray], size: int) -> None:
-        """All tiles but the last must fill whole bytes."""
-        self._words = np.zeros(size // 64 + 1, "<u8")
-        packed, filled = self._words.view(np.uint8), 0
-        for tile in tiles:
-            bits = np.packbits(tile, bitorder="little")
-            packed[filled : filled + len(bits)] = bits
-            filled += len(bits)
-        packed[size // 8] |= 1 << size % 8
-        self._before = np.zeros(len(self._words) + 1, np.int64)
-        np.bitwise_count(self._words).cumsum(dtype=np.int64, out=self._before[1:])
+    def __init__(self, data: ByteArray, character: int) -> None:
+        whole = len(data) - len(data) % WORD
+        last = np.zeros(WORD, bool)
+        last[: len(data) - whole], last[len(data) - whole] = data[whole:] == character, True
+        tiles = (data[at : min(at + TILE, whole)] == character for at in range(0, whole, TILE))
+        self._words = np.concatenate([*map(pack, tiles), pack(last)])
+
+    @cached_property
+    def _before(self) -> NDArray[np.int32]:
+        counts = np.zeros(len(self._words) + 1, np.int32)
+        counts[1:] = np.bitwise_count(self._words)
+        return counts.cumsum(out=counts)
 
     def before(self, positions: IntArray) -> IntArray:
         """How many marks lie before each position."""
         word = positions >> 6
-        return self._before[word] + np.bitwise_count(self._words[word] & _BELOW[positions & 63])
+        within = np.bitwise_count(self._words.take(word) & _BELOW.take(positions & 63))
+        return np.asarray(self._before.take(word) + within, np.int64)
 
     def position(self, index: IntArray) -> IntArray:
         """Where the marks with these indices are; the first or last for one out of range."""
-        index = np.minimum(np.maximum(index, 0), self._before[-1] - 1)
-        word = self._before.searchsorted(index, "right") - 1
-        bits, earlier = self._words[word], index - self._before[word]
+        wanted = np.minimum(np.maximum(index, 0), self._before[-1] - 1).astype(np.int32)
+        word = self._before.searchsorted(wanted, "right") - 1
+        bits, earlier = self._words.take(word), wanted - self._before.take(word)
         for cleared in range(earlier.max(initial=0)):
             bits &= bits - (earlier > cleared)
-        return (word << 6) + np.bitwise_count(~bits & (bits - _ONE))
+        found: IntArray = (word << 6) + lowest_bit(bits)
+        return found
+
+    def positions(self) -> IntArray:
+        """Of all marks but the last. For a character that is seldom twice in a word."""
+        word = (self._words != 0).nonzero()[0]
+        bits, found = self._words.take(word), []
+        while len(word):
+            found.append((word << 6) + lowest_bit(bits))
+            bits &= bits - _ONE
+            more = bits.nonzero()[0]
+            word, bits = word[more], bits[more]
+        return (found[0] if len(found) == 1 else np.sort(np.concatenate(found)))[:-1]

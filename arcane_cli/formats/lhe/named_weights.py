@@ -45,19 +45,19 @@ class Elements:
 
 
 def find_elements(layout: Layout, name: bytes) -> Elements:
-    tags = layout.text.tags(name)
+    tags = layout.tags.named(name)
     if not len(tags.start):
         return Elements(*[tags.start] * 5)
-    rows, wanted = layout.rows_of(tags.start)
+    rows, wanted = layout.rows_of_tags(tags)
     wanted &= layout.text.at(tags.end - 2) != SLASH
     if not wanted.all():
-        tags, rows = tags[wanted], rows[wanted]
+        tags, rows = tags.pick(wanted), rows[wanted]
     layout.require_ended(tags, name)
     opening = np.flatnonzero(~tags.closing)
     following = np.minimum(opening + 1, len(rows) - 1)
     if (i := first_true(~tags.closing[following] | (rows[following] != rows[opening]))) is not None:
         layout.refuse(int(tags.start[opening[i]]), f"this <{name.decode()}> is never closed.")
-    first, last = tags[opening], tags[following]
+    first, last = tags.pick(opening), tags.pick(following)
     return Elements(rows[opening], first.start, first.end, last.start, last.end)
 
 
@@ -83,10 +83,10 @@ class NamedWeights:
         except BadNumber as error:
             bad = int(used[error.index])
         if bad is not None:
-            (word,) = self.tokens.words(np.array([bad]))
+            start, end = np.concatenate(self.tokens.spans(np.array([bad]))).tolist()
             layout.refuse(
-                int(self.tokens.spans[0][bad]),
-                f"the weight {quote(self.ids[bad])} is {quote(word)}, "
+                start,
+                f"the weight {quote(self.ids[bad])} is {quote(layout.text.data[start:end])}, "
                 "which is not a finite number.",
                 "Correct the generator, or remove the event.",
             )

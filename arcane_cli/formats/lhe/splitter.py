@@ -11,7 +11,7 @@ from arcane_cli.formats.compression import StreamDamaged
 from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
 from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
-from arcane_cli.formats.lhe.text import Text
+from arcane_cli.formats.lhe.text import NEWLINE, Text
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20
@@ -73,7 +73,7 @@ class Splitter:
         data = self.buffer[:size]
         chunk = LheChunk(data, self._offset, size, None if self.stream.verbatim else self._line)
         if not self.stream.verbatim:
-            self._line += Text(data).count(b"\n")
+            self._line += Text(data).count(NEWLINE)
             self._counted_to += size
         self.buffer, self._offset = self.buffer[size:], self._offset + size
         return chunk

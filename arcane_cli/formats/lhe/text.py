@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, ByteArray, IntArray
-from arcane_cli.formats.lhe.marks import Marks
+from arcane_cli.formats.lhe.marks import TILE, WORD, Marks, lowest_bit, pack
 from arcane_cli.formats.lhe.spans import rows_at
 
-NEWLINE, SLASH, CLOSE = ord("\n"), ord("/"), ord(">")
-_NEAR = 32
-# Small enough that a comparison's result is still in the processor's cache when it is searched.
-_TILE = 1 << 18
+NEWLINE, SLASH, CLOSE, HASH = b"\n/>#"
+_NEAR = 8 * WORD
 
 
 def byte_class(members: bytes) -> BoolArray:
@@ -29,18 +25,6 @@ SPACE = byte_class(b" \t\r\v\f\n")
 _NAME_END = byte_class(b" \t\r\v\f\n>/")
 
 
-@dataclass(frozen=True)
-class Tags:
-    """Tags of one name, in order."""
-
-    start: IntArray
-    end: IntArray
-    closing: BoolArray
-
-    def __getitem__(self, which: BoolArray | IntArray | slice) -> Tags:
-        return Tags(self.start[which], self.end[which], self.closing[which])
-
-
 class Text:
     def __init__(self, data: bytes) -> None:
         self.data = data
@@ -52,46 +36,51 @@ class Text:
             return np.full(len(positions), self.data[-1] if self.data else 0, np.uint8)
         return self.bytes[ahead:].take(positions, mode="clip")
 
-    def find_all(self, character: bytes) -> IntArray:
-        if character not in self.data:
-            return np.zeros(0, np.int64)
-        return np.concatenate(
-            [(tile == character[0]).nonzero()[0] + at for at, tile in self._tiles()]
-        )
+    def find_all(self, character: int) -> IntArray:
+        found = [np.zeros(0, np.int64)]
+        for at in range(0, len(self.data), TILE):
+            found.append((self.bytes[at : at + TILE] == character).nonzero()[0])
+            found[-1] += at
+        return np.concatenate(found)
 
-    def count(self, character: bytes) -> int:
-        return sum(int(np.count_nonzero(tile == character[0])) for _, tile in self._tiles())
+    def count(self, character: int) -> int:
+        tiles = (self.bytes[at : at + TILE] for at in range(0, len(self.data), TILE))
+        return sum(int(np.count_nonzero(tile == character)) for tile in tiles)
 
-    def _tiles(self) -> Iterator[tuple[int, ByteArray]]:
-        return ((at, self.bytes[at : at + _TILE]) for at in range(0, len(self.data), _TILE))
+    def find_next(self, positions: IntArray, character: int) -> IntArray:
+        """Where it next stands, from each position on; the length of the text if nowhere."""
+        found, pending = positions.copy(), np.arange(len(positions))
+        last_row = len(self.data) - WORD
+        for _ in range(0, _NEAR if last_row >= 0 else 0, WORD):
+            if not len(pending):
+                return found
+            rows = np.minimum(positions, last_row)
+            flags = pack(rows_at(self.bytes, rows, WORD) == character)
+            distance = lowest_bit(flags >> (positions - rows).view(np.uint64))
+            positions = np.minimum(positions + distance, len(self.data))
+            found[pending] = positions
+            further = (distance == WORD).nonzero()[0]
+            pending, positions = pending[further], positions[further]
+        for i, position in zip(pending.tolist(), positions.tolist(), strict=True):
+            found[i] = self.data.find(character, position) % (len(self.data) + 1)
+        return found
+
+    def line_end(self, positions: IntArray) -> IntArray:
+        return self.find_next(positions, NEWLINE)
 
     @cached_property
     def newlines(self) -> Marks:
-        return Marks((tile == NEWLINE for _, tile in self._tiles()), len(self.data))
-
-    @cached_property
-    def angles(self) -> IntArray:
-        return self.find_all(b"<")
-
-    def line_end(self, positions: IntArray) -> IntArray:
-        return self.newlines.position(self.newlines.before(positions))
-
-    def next_angle(self, positions: IntArray) -> IntArray:
-        """The next `<`, for positions that have one ahead."""
-        return self.angles.take(self.angles.searchsorted(positions), mode="clip")
+        return Marks(self.bytes, NEWLINE)
 
     def skip(self, positions: IntArray, over: BoolArray, step: int = 1) -> IntArray:
         """The nearest position, this way, that holds no such byte; -1 or the length if none."""
-        moving, size = over.take(self.at(positions)), len(self.data)
-        if not np.count_nonzero(moving):
-            return positions.copy()
-        found = positions
+        found, size = positions.copy(), len(self.data)
         # Runs tend to be alike, and then it is quicker to move all than to pick some.
-        for _ in range(3):
-            found = found + moving if step > 0 else found - moving
+        for _ in range(4):
             if not np.count_nonzero(moving := over.take(self.at(found))):
                 return found
-        pending = moving.nonzero()[0]
+            found = found + moving if step > 0 else found - moving
+        pending = over.take(self.at(found)).nonzero()[0]
         for _ in range(40):
             if not len(pending):
                 break
@@ -110,21 +99,21 @@ class Text:
             result[indented] = (before < 0) | (self.at(before) == NEWLINE)
         return result
 
-    def reads(self, positions: IntArray, word: bytes) -> IntArray:
-        """The indices of the positions where this whole word stands."""
-        index = (self.at(positions, len(word) - 1) == word[-1]).nonzero()[0]
-        if not len(index):
-            return index
-        here = positions[index]
-        match = _NAME_END.take(self.at(here, len(word)))
-        for ahead, letter in enumerate(word[:-1]):
-            match &= self.at(here, ahead) == letter
-        return index if match.all() else index[match]
+    def reads(self, positions: IntArray, word: bytes) -> BoolArray:
+        """Whether this whole word stands at each position."""
+        match: BoolArray = self.at(positions, len(word) - 1) == word[-1]
+        if np.count_nonzero(match):
+            match &= _NAME_END.take(self.at(positions, len(word)))
+            for ahead, letter in enumerate(word[:-1]):
+                match &= self.at(positions, ahead) == letter
+        return match
 
     @cached_property
     def hash_lines(self) -> IntArray:
         """Where the `#` of each comment line is."""
-        hashes = self.find_all(b"#")
+        if HASH not in self.data:
+            return np.zeros(0, np.int64)
+        hashes = Marks(self.bytes, HASH).positions()
         return hashes[self.starts_line(hashes)]
 
     def on_hash_line(self, positions: IntArray) -> BoolArray:
@@ -132,48 +121,8 @@ class Text:
         late = (~self.starts_line(positions)).nonzero()[0]
         if len(late) and len(self.hash_lines):
             index = self.hash_lines.searchsorted(positions[late]) - 1
-            result[late] = (index >= 0) & (self.line_end(self.hash_lines[index]) > positions[late])
+            result[late] = (index >= 0) & (self.line_end(self.hash_lines)[index] > positions[late])
         return result
-
-    @cached_property
-    def _tag_names(self) -> tuple[IntArray, BoolArray]:
-        names = self.angles + 1
-        closing = self.at(names) == SLASH
-        names += closing
-        if len(spaced := np.flatnonzero(self.at(names) <= ord(" "))):
-            first = self.skip(names[spaced], SPACE)
-            slash = self.at(first) == SLASH
-            closing[spaced] |= slash
-            names[spaced] = self.skip(first + slash, SPACE)
-        return names, closing
-
-    def _tag_ends(self, positions: IntArray) -> IntArray:
-        """The next `>`, which is seldom far."""
-        width = min(_NEAR, len(self.data))
-        inside = positions <= len(self.data) - width
-        near = rows_at(self.bytes, positions * inside, width) == CLOSE
-        ends: IntArray = positions + near.argmax(axis=1) * inside
-        if len(far := np.flatnonzero(self.at(ends) != CLOSE)):
-            every = np.append(self.find_all(b">"), len(self.data) - 1)
-            ends[far] = every.take(every.searchsorted(positions[far]), mode="clip")
-        return ends
-
-    def tags(self, name: bytes) -> Tags:
-        """Opening and closing tags with this name. Those like `<name/>` count as opening."""
-        names, closing = self._tag_names
-        index = self.reads(names, name)
-        ends = names[index] + len(name)
-        if len(longer := np.flatnonzero(self.at(ends) != CLOSE)):
-            ends[longer] = self._tag_ends(ends[longer])
-        return Tags(self.angles[index], ends + 1, closing[index])
-
-    def first_unended(self, tags: Tags, name: bytes) -> int | None:
-        """Where the first of these tags starts that runs into another for lack of its `>`."""
-        longer = tags[np.flatnonzero(tags.end - tags.start > len(name) + 2 + tags.closing)]
-        following = self.next_angle(longer.start + 1)
-        runs_on = (longer.start < following) & (following < longer.end)
-        bad = longer.start[runs_on | (self.at(longer.end - 1) != CLOSE)]
-        return int(bad[0]) if len(bad) else None
 
     def slices(self, starts: IntArray, ends: IntArray) -> list[bytes]:
         data = self.data

@@ -22,13 +22,16 @@ class Tokens:
         self._bounds = np.ones(len(starts) + 1, np.int64)
         self._bounds[1:] += lengths
         self._bounds.cumsum(out=self._bounds)
-        self._joined = np.full(self._bounds[-1] + MARGIN, ord(" "), np.uint8)
+        self._joined = np.empty(self._bounds[-1] + MARGIN, np.uint8)
+        self._joined[self._bounds - 1] = self._joined[-MARGIN:] = ord(" ")
         self._origins = starts
         copy_spans(text.bytes, starts, lengths, self._joined, self._bounds[:-1])
 
     @cached_property
     def _space(self) -> BoolArray:
-        space: BoolArray = (self._joined == ord(" ")) | (self._joined - np.uint8(9) < 5)
+        space: BoolArray = self._joined == ord(" ")
+        if self._joined.min() < ord(" "):
+            space |= self._joined - np.uint8(9) < 5  # from tab to carriage return
         return space
 
     @cached_property
@@ -44,7 +47,19 @@ class Tokens:
     @cached_property
     def first(self) -> IntArray:
         """The index of each span's first word, and last the number of words."""
+        if each := self._words_each:
+            return np.arange(0, len(self._starts) + 1, each)
         return self._starts.searchsorted(self._bounds)
+
+    @cached_property
+    def _words_each(self) -> int:
+        """How many words every span has; 0 if they differ."""
+        starts, bounds = self._starts, self._bounds
+        each, over = divmod(len(starts), max(len(self._origins), 1))
+        if over or not each:
+            return 0
+        strays = (starts[::each] < bounds[:-1]) | (starts[each - 1 :: each] >= bounds[1:])
+        return 0 if np.count_nonzero(strays) else each
 
     @cached_property
     def counts(self) -> IntArray:
@@ -52,13 +67,14 @@ class Tokens:
 
     @cached_property
     def owner(self) -> IntArray:
+        if each := self._words_each:
+            return np.arange(len(self._starts)) // each
         return owners(self.counts)
 
-    @cached_property
-    def spans(self) -> tuple[IntArray, IntArray]:
-        """Where each word starts and ends in the text."""
-        shift = (self._origins - self._bounds[:-1])[self.owner]
-        return self._starts + shift, self._ends + shift
+    def spans(self, index: IntArray) -> tuple[IntArray, IntArray]:
+        """Where these words start and end in the text."""
+        shift = (self._origins - self._bounds[:-1])[self.owner[index]]
+        return self._starts[index] + shift, self._ends[index] + shift
 
     def column(self, place: int) -> IntArray:
         """The index of one word of each span; every span must have that many."""

@@ -97,7 +97,7 @@ class _Conversion(Sink):
         values = np.where(named.kind == OWN, named.values * outcome.scale[rows], values)
         copied = np.flatnonzero(named.kind == COPIED)
         values[copied] = block.numbers(
-            named.tokens, copied, "a named number", lambda i: named.tokens.spans[0][copied[i]]
+            named.tokens, copied, "a named number", lambda i: named.tokens.spans(copied)[0][i]
         )
         numbering: dict[str, int] = {}
         index = np.array([numbering.setdefault(i, len(numbering)) for i in named.ids], np.int64)
