@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,8 +53,12 @@ class Records:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @cached_property
+    def _taken_cells(self) -> IntArray:
+        return self.taken * len(self) + np.arange(len(self))
+
     def of_taken(self, per_pathway: FloatArray) -> FloatArray:
-        return per_pathway[np.arange(len(self)), self.taken]
+        return per_pathway.T.take(self._taken_cells)
 
     @property
     def deferred_f(self) -> FloatArray:
@@ -64,7 +69,7 @@ class Records:
         self, bad: BoolArray, cause: str | Callable[[int], str], remedy: str = MEND_RECORD
     ) -> None:
         """Raise for the first record with anything marked in `bad`."""
-        if bad.any():
+        if np.count_nonzero(bad):
             i = int((bad if bad.ndim == 1 else bad.any(axis=1)).argmax())
             text = cause if isinstance(cause, str) else cause(i)
             raise RowFault(

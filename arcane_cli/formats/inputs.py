@@ -6,7 +6,6 @@ import os
 import re
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import IO
@@ -21,6 +20,8 @@ def is_address(path: str) -> bool:
 
 
 def using_temporary_folder() -> AbstractContextManager[None]:
+    import tempfile
+
     return accessing(
         f"write to the temporary folder {tempfile.tempdir or os.environ.get('TMPDIR', '/tmp')}",
         "Free some space there, or point TMPDIR at a larger folder.",
@@ -59,6 +60,8 @@ class RawInput:
         """Copy a pipe to a file with no name, which cannot be left behind."""
         if self.seekable:
             return
+        import tempfile
+
         with using_temporary_folder():
             spool = self._cleanup.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
             while data := self.read_at(0, 1 << 20):

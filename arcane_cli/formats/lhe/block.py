@@ -58,15 +58,19 @@ class LheBlock(Block):
             self.layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
         return Batch(weight, self._integers(1), self.layout.starts, self._trials())
 
-    def _head_ends(self, rows: IntArray | slice) -> IntArray:
-        return np.minimum(self.text.line_end(self.head_start[rows]), self._body_end[rows])
+    def first_line_tokens(self, rows: IntArray) -> Tokens:
+        starts = self.head_start[rows]
+        return Tokens(
+            self.text, starts, np.minimum(self.text.line_end(starts), self._body_end[rows])
+        )
+
+    @cached_property
+    def _head_line(self) -> IntArray:
+        return self.text.newlines.before(self.head_start)
 
     @cached_property
     def _head_end(self) -> IntArray:
-        return self._head_ends(slice(None))
-
-    def first_line_tokens(self, rows: IntArray) -> Tokens:
-        return Tokens(self.text, self.head_start[rows], self._head_ends(rows))
+        return np.minimum(self.text.newlines.position(self._head_line), self._body_end)
 
     @cached_property
     def _heads(self) -> Tokens:
@@ -116,7 +120,7 @@ class LheBlock(Block):
     def _check_particle_lines(self) -> None:
         text, start = self.text, self._head_end
         last = text.skip(self._body_end - 1, SPACE, -1)
-        first, wanted = text.newlines.before(start), self.particle_counts
+        first, wanted = self._head_line, self.particle_counts
         lines = text.newlines.before(last) - first
         # Comment lines do not count; they are sought only if one is where a particle should be.
         last_particle = text.newlines.position(first + wanted - 1) + 1
@@ -161,7 +165,8 @@ class LheBlock(Block):
     @cached_property
     def record_tokens(self) -> dict[str, tuple[IntArray, Tokens]]:
         """For each term, where its lines start, and their numbers."""
-        starts, ends = self.record_starts, self.text.line_end(self.record_starts)
+        starts, newlines = self.record_starts, self.text.newlines
+        ends = newlines.position(newlines.before(starts))
         names = self.text.skip(starts + len(_RECORD), BLANK)
         known = np.zeros(len(starts), bool)
         found = {}

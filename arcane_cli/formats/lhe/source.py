@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -86,6 +85,8 @@ class LheSource(Source):
         return chunk.first_line or 1 + self._splitter.stream.newlines_in_file(0, chunk.offset)
 
     def fingerprint(self) -> bytes:
+        import hashlib
+
         # Words, so that line ends and indentation do not matter.
         words = self._first_events.split(None, _FINGERPRINT_WORDS)[:_FINGERPRINT_WORDS]
         digest = hashlib.blake2b(digest_size=16)

@@ -66,6 +66,7 @@ class Text:
         return found
 
     def line_end(self, positions: IntArray) -> IntArray:
+        """Looks nowhere but there. For most lines of a text, `newlines` is quicker."""
         return self.find_next(positions, NEWLINE)
 
     @cached_property
