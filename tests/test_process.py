@@ -49,6 +49,16 @@ def test_a_worker_places_a_fault_as_the_single_process_does(large, tmp_path):
     assert "event 19,000" in messages.pop()
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
+@pytest.mark.parametrize("parts_before", [0, 1])
+def test_a_late_fault_has_its_line(large, pack, parts_before, tmp_path):
+    whole = large.read_bytes()
+    text = whole * parts_before + whole.replace(b" 19000.0 0.0078", b" FAULT")
+    (tmp_path / "in.lhe").write_bytes(pack(text))
+    line = 1 + text.count(b"\n", 0, text.index(b"FAULT"))
+    assert f"event 19,000 (line {line:,})" in arcane("stats", tmp_path / "in.lhe", code=65).stderr
+
+
 def test_an_output_never_replaces_its_input(tmp_path):
     source = toys.two_pathways(5).write(tmp_path / "in.lhe")
     before = source.read_bytes()

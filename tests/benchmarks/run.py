@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from statistics import median
 
 import inputs
 from inputs import ARCANE, FOLDER, HERE
@@ -17,7 +18,7 @@ PYLHE = [sys.executable, HERE / "pylhe_peer.py"]
 INFLATE = "import sys, isal.igzip as z; f = z.open(sys.argv[1])\nwhile f.read(1 << 21): pass"
 
 
-@dataclass(order=True)
+@dataclass
 class Cost:
     seconds: float
     megabytes: float
@@ -40,17 +41,23 @@ def _once(command, cores):
 
 
 def race(title, commands, repeats):
-    """Run the commands in turn, several times over, and keep each one's best."""
+    """Run the commands in turn, several times over, and give each one's median.
+
+    The best run would flatter short jobs, which more often fall into a quiet moment.
+    """
     runs = {name: [] for name in commands}
     for _ in range(repeats):
         for name, command in commands.items():
             cores = int(command[command.index("--jobs") + 1]) if "--jobs" in command else 1
             runs[name].append(_once(command, cores))
-    print(f"\n### {title}\n\n| | seconds | peak MB |\n|---|---|---|")
+    print(f"\n### {title}\n\n| | median s | best s | peak MB |\n|---|---|---|---|")
+    medians = {}
     for name, costs in runs.items():
-        print(f"| {name} | {min(costs).seconds:.2f} | {max(c.megabytes for c in costs):.0f} |")
+        seconds, peak = [cost.seconds for cost in costs], max(cost.megabytes for cost in costs)
+        medians[name] = median(seconds)
+        print(f"| {name} | {medians[name]:.2f} | {min(seconds):.2f} | {peak:.0f} |")
     print()
-    return {name: min(costs).seconds for name, costs in runs.items()}
+    return medians
 
 
 def ratio(what, value, at_least=None, at_most=None):
@@ -97,15 +104,21 @@ def options(repeats):
     reweight = [*ARCANE, "reweight", plain, OUT]
     commands = {
         "`reweight`": reweight,
-        "`reweight --jobs 2`": [*reweight, "--jobs", 2],
         "`plan`": [*ARCANE, "plan", plain, "-o", plan],
         "`reweight --plan`": [*reweight, "--plan", plan],
         "`reweight --no-unweight`": [*reweight, "--no-unweight"],
         "`reweight --model`": [*reweight, "--model", inputs.model()],
     }
-    one, two, *_, model = race("Options", commands, repeats).values()
-    ratio("two cores over one", one / two, at_least=1.6)
+    one, *_, model = race("Options", commands, repeats).values()
     ratio("time with a model, over that without", model / one)
+
+
+def jobs(repeats):
+    for events in (EVENTS, 10 * EVENTS):
+        reweight = [*ARCANE, "reweight", inputs.generated(events), OUT]
+        commands = {"`reweight`": reweight, "`reweight --jobs 2`": [*reweight, "--jobs", 2]}
+        one, two = race(f"Two cores, {events:,} events", commands, repeats).values()
+        ratio("two cores over one", one / two, at_least=1.6)
 
 
 def variations(repeats):
@@ -144,7 +157,7 @@ def scaling(_):
         ratio("time of `reweight`", large / small)
 
 
-SECTIONS = {f.__name__: f for f in (reading, rewriting, options, variations, root, scaling)}
+SECTIONS = {f.__name__: f for f in (reading, rewriting, options, jobs, variations, root, scaling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,11 @@ _EXACT_DIGITS, _REACH = 15, 23
 _EXACT_POWERS = [float(10**power) for power in range(1, _REACH)]
 _TIMES = np.array([np.nan, *[1.0] * _REACH, *_EXACT_POWERS, np.nan])
 _OVER = _TIMES[::-1].copy()
+_MERGES = (np.uint8(10), np.uint16(100), np.uint32(10_000), np.float64(1e8))
+
+_LARGEST_EXPONENT = 99
+# Scaling to 13 digits rounds twice, which is off by less than 0.003.
+_CLEAR_OF_TIE = 0.497
 
 
 class _Shape:
@@ -69,10 +75,7 @@ class _Shape:
         return values
 
 
-_MERGES = (np.uint8(10), np.uint16(100), np.uint32(10_000), np.float64(1e8))
-
-
-def _whole_number(digits: ByteArray) -> NDArray[np.uint8]:
+def _whole_number(digits: NDArray[Any]) -> NDArray[Any]:
     """Merge neighbouring rows of digits, each time in the narrowest type that holds them."""
     for base in _MERGES[: len(digits).bit_length() - 1]:
         digits = digits[::2] * base + digits[1::2]
@@ -116,9 +119,6 @@ def read_alike(data: ByteArray, starts: IntArray) -> FloatArray:
     return values
 
 
-_LARGEST_EXPONENT = 99
-
-
 @cache
 def _print_tables() -> tuple[FloatArray, NDArray[np.uint32], NDArray[np.uint32]]:
     """By exponent, the factor that leaves 13 digits, and the text; then every group of 4 digits."""
@@ -140,8 +140,7 @@ def print_weights(values: FloatArray) -> TextArray:
     exponent += _LARGEST_EXPONENT
     scaled = np.where(ordinary, size, 0.0) * factors[exponent]
     rounded = np.rint(scaled)
-    # `scaled` is off by less than 0.003, which matters only near a tie or a power of ten.
-    certain = (np.abs(scaled - rounded) < 0.497) & (scaled >= 1e12) & (rounded < 1e13)
+    certain = (np.abs(scaled - rounded) < _CLEAR_OF_TIE) & (scaled >= 1e12) & (rounded < 1e13)
 
     table = np.zeros((len(values), 20), np.uint8)
     words, mantissa = table[:, 3:19].view(np.uint32), rounded.astype(np.int64)

@@ -61,8 +61,9 @@ class Text:
             found[pending] = positions
             further = (distance == WORD).nonzero()[0]
             pending, positions = pending[further], positions[further]
-        for i, position in zip(pending.tolist(), positions.tolist(), strict=True):
-            found[i] = self.data.find(character, position) % (len(self.data) + 1)
+        if len(pending):
+            every = np.append(self.find_all(character), len(self.data))
+            found[pending] = every.take(every.searchsorted(positions), mode="clip")
         return found
 
     def line_end(self, positions: IntArray) -> IntArray:

@@ -80,22 +80,22 @@ class Tokens:
         """The index of one word of each span; every span must have that many."""
         return self.first[:-1] + place
 
-    def words(self, index: IntArray) -> list[bytes]:
-        if 4 * len(index) > len(self._starts):
+    def _words(self, index: IntArray) -> list[bytes]:
+        if 8 * len(index) > len(self._starts):
             every = self._joined.tobytes().split()
             return every if len(index) == len(every) else [every[i] for i in index.tolist()]
-        # Only blanks lie between a word and the next one's start.
-        starts = self._starts[index]
-        ends = self._starts.take(index + 1, mode="clip")
-        ends[ends == starts] = len(self._joined)
-        return Tokens(Text(self._joined.tobytes()), starts, ends)._joined.tobytes().split()
+        starts, following = self._starts[index], self._starts.take(index + 1, mode="clip")
+        following[following == starts] = len(self._joined)
+        joined = self._joined.data
+        pairs = zip(starts.tolist(), following.tolist(), strict=True)
+        return b"".join([joined[start:end] for start, end in pairs]).split()
 
     def numbers(self, index: IntArray | None = None) -> FloatArray:
         """All words, or those with this rising index. `BadNumber.index` counts among them."""
         values = read_alike(self._joined, self._starts if index is None else self._starts[index])
         if len(rest := np.isnan(values).nonzero()[0]):
             try:
-                values[rest] = parse_numbers(self.words(rest if index is None else index[rest]))
+                values[rest] = parse_numbers(self._words(rest if index is None else index[rest]))
             except BadNumber as error:
                 raise BadNumber(error.token, int(rest[error.index])) from None
         return values
