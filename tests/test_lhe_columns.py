@@ -150,4 +150,4 @@ def test_edits_equal_splicing(data, source):
         edits.replace(*spans[half].T, np.array(news[half], bytes))
     for (start, end), new in zip(spans[::-1], news[::-1], strict=True):
         expected[start:end] = new
-    assert edits.apply() == expected
+    assert edits.apply().tobytes() == expected

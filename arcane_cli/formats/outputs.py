@@ -124,13 +124,15 @@ def _descriptor(target: str) -> Iterator[int]:
 
 
 @contextmanager
-def output_stream(target: str, compress: bool = True) -> Iterator[Callable[[bytes], None]]:
+def output_stream(
+    target: str, compress: bool = True
+) -> Iterator[Callable[[bytes | memoryview], None]]:
     """A function that writes bytes, compressed as the name asks."""
     codec = codec_for_name(target) if compress else None
     compressor = codec.compressor() if codec else None
     with _descriptor(target) as descriptor:
 
-        def write_raw(data: bytes) -> None:
+        def write_raw(data: bytes | memoryview) -> None:
             with _writing(target):
                 write_all(descriptor, data)
 

@@ -17,6 +17,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn, TypeVar
 
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
 from arcane_cli.errors import FileAccessError, accessing
 from arcane_cli.pipeline.workers import Workers
 from arcane_cli.stopping import STOP_SIGNALS, ignore_stop_signals
@@ -28,7 +31,6 @@ _Functions = Sequence[Callable[[Any], Any]]
 # A worker that has its next task at hand need not wait for the parent to get a core.
 _TASKS_EACH = 2
 _BUFFER = 1 << 20
-_SIZE_BYTES = 8
 
 
 class _Ticket:
@@ -48,28 +50,33 @@ class _Channel:
             end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
 
     def post(self, message: object) -> None:
-        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        self.unsent += map(memoryview, (len(data).to_bytes(_SIZE_BYTES, "little"), data))
+        """Arrays go beside the pickle, so that neither side copies them."""
+        arrays: list[pickle.PickleBuffer] = []
+        data = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+        parts = [memoryview(data), *(array.raw() for array in arrays)]
+        sizes = np.array([len(parts), *map(len, parts)], np.int64)
+        self.unsent += [sizes.data.cast("B"), *parts]
 
     def flush(self, flags: int = 0) -> None:
         with suppress(BlockingIOError):
             while self.unsent:
-                sent = self.end.sendmsg(self.unsent, (), flags)
-                while self.unsent and sent >= len(self.unsent[0]):
-                    sent -= len(self.unsent.popleft())
-                if sent:
-                    self.unsent[0] = self.unsent[0][sent:]
+                self.unsent[0] = self.unsent[0][self.end.send(self.unsent[0], flags) :]
+                if not self.unsent[0]:
+                    self.unsent.popleft()
 
     def receive(self) -> Any:
-        return pickle.loads(self._read(int.from_bytes(self._read(_SIZE_BYTES), "little")))
+        sizes = self._read(self._read(1, np.int64).item(), np.int64)
+        data, *arrays = (self._read(size, np.uint8).data for size in sizes)
+        return pickle.loads(data, buffers=arrays)
 
-    def _read(self, size: int) -> bytes:
-        data = b""
-        while len(data) < size:
-            if not (piece := self.end.recv(size - len(data), socket.MSG_WAITALL)):
+    def _read(self, count: int, kind: DTypeLike) -> NDArray[Any]:
+        array = np.empty(count, kind)
+        room = array.view(np.uint8).data
+        while room:
+            if not (size := self.end.recv_into(room, 0, socket.MSG_WAITALL)):
                 raise EOFError
-            data += piece
-        return data
+            room = room[size:]
+        return array
 
 
 class _ForkedWorkers(Workers):

@@ -25,7 +25,7 @@ class Ledger:
         self._chunks.append((len(measured.table), len(measured.rows)))
         with using_temporary_folder():
             for file, array in ((self._events, measured.table), (self._rows, measured.rows)):
-                file.write(array.tobytes())
+                file.write(array.view(np.uint8).data)
                 file.flush()
 
     def windows(self) -> Iterator[tuple[int, EventTable]]:

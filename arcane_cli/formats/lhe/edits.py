@@ -52,9 +52,9 @@ class Edits:
         where = np.where(own_line, before + 1, positions)
         self.replace(where, where, lines)
 
-    def apply(self) -> bytes:
+    def apply(self) -> ByteArray:
         if not self._starts:
-            return self._text.data
+            return self._text.bytes
         starts, ends, lengths = map(np.concatenate, (self._starts, self._ends, self._lengths))
         order = np.argsort(2 * starts + (ends > starts), kind="stable")
         copied_from = np.concatenate([[0], ends[order]])
@@ -72,4 +72,4 @@ class Edits:
             rows = np.arange(len(table)) * table.shape[1]
             copy_spans(table.ravel(), rows, sizes, result, places[done : done + len(sizes)])
             done += len(sizes)
-        return result.tobytes()
+        return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, FloatArray, IntArray
+from arcane_cli.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.events import Outcome, Variations
 from arcane_cli.formats.base import OutputSpec
@@ -25,7 +25,7 @@ class EventWriter:
         self._events_kept = self._keep if starts is None else self._keep[starts]
         self._edits = Edits(block.layout.original)
 
-    def render(self) -> bytes:
+    def render(self) -> ByteArray:
         block, outcome = self._block, self._outcome
         self._remove_rejected()
         changed = np.flatnonzero(self._keep & (outcome.weight != outcome.w_mc))

@@ -59,7 +59,7 @@ class HeaderWriter:
             self._update_init(header.init, dict(spec.processes))
             self._update_xsecinfo(spec.processes.values())
             self._update_generation_info(sum(p.value for p in spec.processes.values()))
-        return self._edits.apply()
+        return self._edits.apply().tobytes()
 
     def _update_generation_info(self, cross_section: float) -> None:
         """MadGraph's summary, which merging scripts read."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
+from arcane_cli.arrays import ByteArray
 from arcane_cli.declaration import applied_element
 from arcane_cli.errors import BlockFault, TruncationFault, UsageError, quote, warn
 from arcane_cli.events import Outcome
@@ -133,21 +134,21 @@ class LheSource(Source):
 class _LheSink(Sink):
     def __init__(
         self,
-        write: Callable[[bytes], None],
+        write: Callable[[bytes | memoryview], None],
         spec: OutputSpec,
         newline: bytes,
         trailer: Callable[[], bytes],
     ) -> None:
         self._write, self._spec, self._newline, self._trailer = write, spec, newline, trailer
 
-    def render(self, block: Block, outcome: Outcome) -> bytes:
+    def render(self, block: Block, outcome: Outcome) -> ByteArray:
         from arcane_cli.formats.lhe.event_writer import EventWriter
 
         assert isinstance(block, LheBlock)
         return EventWriter(block, outcome, self._spec, self._newline).render()
 
-    def write(self, payload: bytes) -> None:
-        self._write(payload)
+    def write(self, payload: ByteArray) -> None:
+        self._write(payload.data)
 
     def finish(self, late_step: Mapping[str, object] | None) -> None:
         if late_step is not None:
