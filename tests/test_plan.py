@@ -53,6 +53,13 @@ def test_all_shards_get_the_mean_weight_of_the_campaign(shards, plan):
     assert weights[0] == pytest.approx((1 + 1.5 * v).mean())
 
 
+def test_a_planned_header_does_not_keep_the_old_count(tmp_path):
+    summary = "<MGGenerationInfo>\n#  Number of Events : 200\n</MGGenerationInfo>\n"
+    (shard := tmp_path / "in.lhe").write_text(plain_text([1.0, 3.0] * 100, header=summary))
+    arcane_cli.unweight(shard, tmp_path / "out.lhe", plan=plan_of([shard], tmp_path / "p").name)
+    assert "Number of Events : -1\n" in (tmp_path / "out.lhe").read_text()
+
+
 def test_a_plan_of_one_file_gives_the_events_of_two_passes(shards, tmp_path):
     arcane("plan", shards[0], "-o", tmp_path / "one.json")
     piped = arcane(

@@ -61,11 +61,17 @@ class HeaderWriter:
             self._update_generation_info(sum(p.value for p in spec.processes.values()))
         return self._edits.apply().tobytes()
 
+    @property
+    def _event_count(self) -> bytes:
+        """−1 under a plan, when the header is written before the events are counted."""
+        return b"%d" % (self._spec.after.events if self._spec.after else -1)
+
     def _update_generation_info(self, cross_section: float) -> None:
         """MadGraph's summary, which merging scripts read."""
-        numbers = {b"Integrated weight (pb)": b"%.10e" % cross_section}
-        if self._spec.after:
-            numbers[b"Number of Events"] = b"%d" % self._spec.after.events
+        numbers = {
+            b"Integrated weight (pb)": b"%.10e" % cross_section,
+            b"Number of Events": self._event_count,
+        }
         if summary := _GENERATION_INFO.search(self._header.text):
             for entry in _INFO_ENTRY.finditer(self._header.text, *summary.span()):
                 if entry[1] in numbers:
@@ -146,8 +152,7 @@ class HeaderWriter:
 
     def _update_xsecinfo(self, processes: Iterable[CrossSection]) -> None:
         processes, after = list(processes), self._spec.after
-        events = b"%d" % (after.events if after else -1)
-        counts = {b"neve": events, b"ntries": events}
+        counts = dict.fromkeys((b"neve", b"ntries"), self._event_count)
         totals = counts | {
             b"totxsec": b"%.10e" % sum(process.value for process in processes),
             b"xsecerr": b"%.10e" % math.hypot(*(process.error for process in processes)),
