@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arcane_cli.formats.lhe import decimals
+from arcane_cli.formats.lhe import decimals, printing
 from arcane_cli.formats.lhe.edits import Edits
 from arcane_cli.formats.lhe.marks import TILE, Marks
 from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
@@ -76,8 +76,8 @@ def test_any_changed_byte_is_read_or_refused_as_it_is_alone(usual):
 
 
 def misprinted(values):
-    expected = [decimals.WEIGHT_FORMAT % value for value in values.tolist()]
-    return np.count_nonzero(decimals.print_weights(values) != np.array(expected))
+    expected = [printing.WEIGHT_FORMAT % value for value in values.tolist()]
+    return np.count_nonzero(printing.print_weights(values) != np.array(expected))
 
 
 def awkward_values():
@@ -97,7 +97,7 @@ def test_weights_are_printed_as_python_prints_them():
 
 
 def test_that_comparison_sees_ties_that_are_guessed():
-    with patch.object(decimals, "_CLEAR_OF_TIE", 0.51):
+    with patch.object(printing, "_CLEAR_OF_TIE", 0.51):
         assert misprinted(awkward_values()) > 1000
 
 

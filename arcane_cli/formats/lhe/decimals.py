@@ -1,21 +1,21 @@
-"""Reads and prints whole columns of plain decimals, to the last bit as `float` and `%` do.
+"""Reads whole columns of plain decimals, to the last bit as `float` does.
 
-Whatever cannot be settled exactly by this arithmetic is left to those two.
+Libraries want a Python object for each number, which costs more than parsing it. Programs print
+most of their numbers in a few shapes, and those need none.
 """
 
 from __future__ import annotations
 
 import re
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from arcane_cli.arrays import ByteArray, FloatArray, IntArray, TextArray
+from arcane_cli.arrays import ByteArray, FloatArray, IntArray
 from arcane_cli.formats.lhe.spans import rows_at
 
-WEIGHT_FORMAT = b"%+.12e"
 MARGIN = 32  # bytes that must follow the start of the last word
 
 _MINUS, _PLUS = b"-+"
@@ -33,10 +33,6 @@ _EXACT_POWERS = [float(10**power) for power in range(1, _REACH)]
 _TIMES = np.array([np.nan, *[1.0] * _REACH, *_EXACT_POWERS, np.nan])
 _OVER = _TIMES[::-1].copy()
 _MERGES = (np.uint8(10), np.uint16(100), np.uint32(10_000), np.float64(1e8))
-
-_LARGEST_EXPONENT = 99
-# Scaling to 13 digits rounds twice, which is off by less than 0.003.
-_CLEAR_OF_TIE = 0.497
 
 
 class _Shape:
@@ -117,41 +113,3 @@ def read_alike(data: ByteArray, starts: IntArray) -> FloatArray:
     if any_signs:
         values *= 1 - 2 * negative.view(np.int8)
     return values
-
-
-@cache
-def _print_tables() -> tuple[FloatArray, NDArray[np.uint32], NDArray[np.uint32]]:
-    """By exponent, the factor that leaves 13 digits, and the text; then every group of 4 digits."""
-    exponents = range(-_LARGEST_EXPONENT, _LARGEST_EXPONENT + 1)
-    groups = np.indices((10,) * 4, np.uint8).reshape(4, -1).T + ord("0")
-    return (
-        np.array([float(f"1e{12 - exponent}") for exponent in exponents]),
-        np.array([b"e%+03d" % exponent for exponent in exponents]).view(np.uint32),
-        groups.copy().view(np.uint32).ravel(),
-    )
-
-
-def print_weights(values: FloatArray) -> TextArray:
-    """`WEIGHT_FORMAT % value` for each value."""
-    factors, tails, groups = _print_tables()
-    size = np.abs(values)
-    ordinary = (size > 1e-98) & (size < 1e98)
-    exponent = np.floor(np.log10(np.where(ordinary, size, 1.0))).astype(np.int64)
-    exponent += _LARGEST_EXPONENT
-    scaled = np.where(ordinary, size, 0.0) * factors[exponent]
-    rounded = np.rint(scaled)
-    certain = (np.abs(scaled - rounded) < _CLEAR_OF_TIE) & (scaled >= 1e12) & (rounded < 1e13)
-
-    table = np.zeros((len(values), 20), np.uint8)
-    words, mantissa = table[:, 3:19].view(np.uint32), rounded.astype(np.int64)
-    words[:, 3] = tails[exponent]
-    for column in (2, 1, 0):
-        rest = mantissa // 10_000
-        words[:, column] = groups[mantissa - rest * 10_000]
-        mantissa = rest
-    table[:, 0] = _PLUS + (_MINUS - _PLUS) * np.signbit(values)
-    table[:, 1], table[:, 2] = mantissa + ord("0"), ord(".")
-    texts: TextArray = table.view("S20")[:, 0]
-    if len(unsure := (~certain & (size != 0)).nonzero()[0]):
-        texts[unsure] = [WEIGHT_FORMAT % value for value in values[unsure].tolist()]
-    return texts

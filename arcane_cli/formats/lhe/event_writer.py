@@ -9,9 +9,9 @@ from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.events import Outcome, Variations
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.block import LheBlock
-from arcane_cli.formats.lhe.decimals import print_weights
 from arcane_cli.formats.lhe.edits import Edits
 from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, find_elements
+from arcane_cli.formats.lhe.printing import print_weights
 from arcane_cli.formats.lhe.text import CLOSE, SPACE
 from arcane_cli.formats.lhe.tokens import Tokens
 
