@@ -70,6 +70,23 @@ def test_hard_remainder_is_refused_unless_variations_are_dropped(style, tmp_path
     )
 
 
+@pytest.mark.parametrize(
+    ("other", "left"),
+    [
+        ("", ""),
+        ("<weights>1</weights>\n", "<rwgt>\n</rwgt>\n"),
+        ("<weight id='bias'>1</weight>\n", "<rwgt>\n{}</rwgt>\n"),
+        ("#arcane toy 1 1 2 .5 .5 .5 1 -.25 .3\n", "<rwgt>\n{}</rwgt>\n"),
+    ],
+)
+def test_dropping_variations_spares_what_else_their_block_holds(other, left, tmp_path):
+    event = event_text(2, extra=f"<rwgt>\n{other}<wgt id='up'> 3 </wgt>\n</rwgt>\n")
+    header = toys.two_pathways(1).declaration() + DECLARED
+    (tmp_path / "in.lhe").write_text(file_text([event], header=header))
+    arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe", variations="drop")
+    assert event_text(2, extra=left.format(other)) in (tmp_path / "out.lhe").read_text()
+
+
 def test_a_deferred_contribution_is_not_varied(tmp_path):
     toy = toys.deferred(20)
     with pytest.warns(ArcaneWarning, match="not varied"):

@@ -10,7 +10,7 @@ from arcane_cli.events import Outcome, Variations
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.edits import Edits
-from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, find_elements
+from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, Elements, find_elements
 from arcane_cli.formats.lhe.printing import print_weights
 from arcane_cli.formats.lhe.text import CLOSE, SPACE
 from arcane_cli.formats.lhe.tokens import Tokens
@@ -110,6 +110,8 @@ class EventWriter:
             void = (held > 0) & (
                 held == np.bincount(parent[in_block & emptied], minlength=len(held))
             )
+            void &= _count_inside(blocks, self._block.layout.tags.starts) == 2 * held
+            void &= _count_inside(blocks, self._block.record_starts) == 0
             edits.remove_with_line(blocks.start[void], blocks.end[void])
             emptied[in_block] &= ~void[parent[in_block]]
         edits.remove_with_line(elements.start[emptied], elements.end[emptied])
@@ -133,3 +135,7 @@ class EventWriter:
             )
             spans = spans[kept[self._block.layout.event_start.searchsorted(spans[:, 0]) - 1]]
             self._edits.replace(spans[:, 0], spans[:, 1], np.full(len(spans), b"1"))
+
+
+def _count_inside(elements: Elements, positions: IntArray) -> IntArray:
+    return positions.searchsorted(elements.closing) - positions.searchsorted(elements.content)
