@@ -212,12 +212,14 @@ class LheBlock(Block):
     def particle_table(self) -> FloatArray:
         """The 13 numbers of every particle line."""
         counts, text = self.particle_counts, self.text
-        starts = text.skip(text.find_all(NEWLINE) + 1, BLANK)
+        line_ends = np.append(text.find_all(NEWLINE), len(text.data))
+        starts = text.skip(line_ends[:-1] + 1, BLANK)
         starts = starts[~np.isin(text.at(starts), list(b"\n#<"))]
         rows = owners(counts)
         index = starts.searchsorted(self._head_end)[rows] + places(counts)
         starts = starts.take(index, mode="clip") if len(index) else index
-        ends = np.maximum(starts, np.minimum(text.line_end(starts), self._body_end[rows]))
+        ends = line_ends[line_ends.searchsorted(starts)]
+        ends = np.maximum(starts, np.minimum(ends, self._body_end[rows]))
         tokens = Tokens(text, starts, ends)
         bad = (tokens.counts < PARTICLE_FIELDS) | (starts < self._head_end[rows])
         bad[1:] |= starts[1:] <= starts[:-1]

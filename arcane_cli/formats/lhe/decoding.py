@@ -44,7 +44,8 @@ class DecodedStream:
             return tail + self.read()
         # A piece that begins and ends with an event becomes a chunk without being copied.
         ahead = self._raw.read_at(self.raw_offset + self._size, min(self._size // 8, _AHEAD))
-        size = self._size + (ahead.find(_LIKELY_END) + len(_LIKELY_END)) * (_LIKELY_END in ahead)
+        before, tag, _ = ahead.partition(_LIKELY_END)
+        size = self._size + (len(before) + len(tag) if tag else 0)
         data = self._raw.read_at(self.raw_offset - len(tail), len(tail) + size)
         self.raw_offset += len(data) - len(tail)
         return data

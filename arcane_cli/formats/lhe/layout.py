@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -19,18 +18,16 @@ MEND_FILE = "The file is damaged there; correct it, or write it again."
 _STRAY = re.compile(
     rb"(?m)^[ \t]*(?:(?:[-+.]*\d[-+.\w]*[ \t]+){5}[-+.]*\d|#arcane[ \t]|<\s{0,80}init[\s>])"
 )
-_SHORTEST_STRAY = len("<init>")
 
 
 class Layout:
     """One entry per row, which is an `<event>` element."""
 
     def __init__(self, data: bytes, first_line: Callable[[], int]) -> None:
-        self.text = self.original = Text(data)
+        self.original = Text(data)
+        masked = mask(data)[0]
+        self.text = self.original if masked is data else Text(masked)
         self.tags = TagIndex(self.text)
-        if self.tags.has_initial(ord("!")):
-            self.text = Text(mask(data)[0])
-            self.tags = TagIndex(self.text)
         self._first_line = first_line
         self.starts: IntArray | None = None
         self._events = self._real(b"event")
@@ -61,17 +58,6 @@ class Layout:
         if not len(self.opening.start):
             return rows, np.zeros(len(rows), bool)
         return rows, (rows >= 0) & (positions < self.closing.start[rows])
-
-    def rows_of_tags(self, tags: Tags) -> tuple[IntArray, BoolArray]:
-        """As `rows_of`, for tags other than those of events."""
-        passed = self._event_tags_passed.take(tags.number)
-        return (passed - 1) >> 1, (passed & 1).astype(bool)
-
-    @cached_property
-    def _event_tags_passed(self) -> IntArray:
-        passed = np.zeros(len(self.tags.starts), np.int64)
-        passed[self._events.number] = 1
-        return passed.cumsum(out=passed)
 
     def require_ended(self, tags: Tags, name: bytes) -> None:
         if (position := self.tags.first_unended(tags)) is not None:
@@ -119,8 +105,7 @@ class Layout:
         """Event data outside any event would otherwise be lost in silence."""
         starts = np.concatenate([[0], self.closing.end])
         ends = np.concatenate([self.opening.start, [len(self.text.data)]])
-        wide = (ends - starts >= _SHORTEST_STRAY).nonzero()[0]
-        filled = wide[self.text.skip(starts[wide], SPACE) < ends[wide]]
+        filled = np.flatnonzero(self.text.skip(starts, SPACE) < ends)
         for start, end in zip(starts[filled].tolist(), ends[filled].tolist(), strict=True):
             if stray := _STRAY.search(self.text.data, start, end):
                 line = self.text.data[stray.start() : end].partition(b"\n")[0].strip()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,11 @@ TILE = 1 << 18
 WORD = 64
 _ONE = np.uint64(1)
 _BELOW = (_ONE << np.arange(WORD, dtype=np.uint64)) - _ONE
+
+
+def tiles(data: ByteArray, character: int) -> Iterator[BoolArray]:
+    """Whether each byte is this character, a tile at a time."""
+    return (data[at : at + TILE] == character for at in range(0, len(data), TILE))
 
 
 def pack(flags: BoolArray) -> Bits:
@@ -36,8 +42,7 @@ class Marks:
         whole = len(data) - len(data) % WORD
         last = np.zeros(WORD, bool)
         last[: len(data) - whole], last[len(data) - whole] = data[whole:] == character, True
-        tiles = (data[at : min(at + TILE, whole)] == character for at in range(0, whole, TILE))
-        self._words = np.concatenate([*map(pack, tiles), pack(last)])
+        self._words = np.concatenate([*map(pack, tiles(data[:whole], character)), pack(last)])
 
     @cached_property
     def _before(self) -> NDArray[np.int32]:

@@ -4,22 +4,12 @@ from __future__ import annotations
 
 import re
 
-from arcane_cli.formats.lhe.marks import TILE
-
 _HIDING = ((b"<!--", b"-->"), (b"<![CDATA[", b"]]>"))
 _BLANKING = bytes(byte if byte == ord("\n") else ord(" ") for byte in range(256))
 
 
-def holds_any(data: bytes, letters: bytes) -> bool:
-    """Looking for one byte is far faster than for a word, and its absence often settles it."""
-    return any(
-        data.find(letter, at, at + TILE) >= 0
-        for at in range(0, len(data), TILE)
-        for letter in letters
-    )
-
-
 def contains(data: bytes, word: bytes) -> bool:
+    """`word in data`. Looking for one byte is far faster, and an absent letter settles it."""
     return all(letter in data for letter in word) and word in data
 
 

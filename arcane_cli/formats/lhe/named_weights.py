@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.errors import quote
 from arcane_cli.events import MAX_WEIGHT
 from arcane_cli.formats.lhe.layout import Layout
-from arcane_cli.formats.lhe.markup import contains, holds_any, weight_id
+from arcane_cli.formats.lhe.markup import contains, weight_id
 from arcane_cli.formats.lhe.numbers import BadNumber
 from arcane_cli.formats.lhe.text import SLASH
 from arcane_cli.formats.lhe.tokens import Tokens
@@ -25,7 +25,6 @@ _NAMES = (b"wgt", b"weights", b"weight")
 # MadGraph's multiplier, Whizard's matrix elements, and counters in the common naming scheme.
 _NOT_WEIGHTS = re.compile(r"bias|sqme_.*|IRREG.*|(EXTRA__)?NTrials")
 _SPECIAL_WORDS = (b"bias", b"sqme_", b"IRREG", b"NTrials", b"EXTRA__ARCANE")
-_TELLING_LETTERS = b"sR"  # each of those words has one
 
 
 def kind_of(identifier: str) -> int:
@@ -49,7 +48,7 @@ def find_elements(layout: Layout, name: bytes) -> Elements:
     tags = layout.tags.named(name)
     if not len(tags.start):
         return Elements(*[tags.start] * 5)
-    rows, wanted = layout.rows_of_tags(tags)
+    rows, wanted = layout.rows_of(tags.start)
     wanted &= layout.text.at(tags.end - 2) != SLASH
     if not wanted.all():
         tags, rows = tags.pick(wanted), rows[wanted]
@@ -121,9 +120,9 @@ class NamedWeights:
     def _kinds(self) -> IntArray:
         data, elements = self._layout.text.data, self.elements
         by_element = np.full(len(self.style), VARIATION)
-        if len(by_element) and holds_any(data, _TELLING_LETTERS):
-            order = np.argsort(elements.start, kind="stable")
-            for word in filter(partial(contains, data), _SPECIAL_WORDS):
+        order = np.argsort(elements.start, kind="stable")
+        for word in _SPECIAL_WORDS:
+            if len(order) and contains(data, word):
                 hits = [hit.start() for hit in re.finditer(word, data)]
                 index = np.unique(order[elements.start[order].searchsorted(hits) - 1])
                 tags = self._layout.text.slices(elements.start[index], elements.content[index])

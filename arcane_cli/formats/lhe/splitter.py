@@ -10,21 +10,13 @@ from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
 from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
-from arcane_cli.formats.lhe.markup import (
-    closing_tag,
-    contains,
-    holds_any,
-    mask,
-    on_hash_line,
-    opening_tag,
-)
+from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
 from arcane_cli.formats.lhe.text import NEWLINE, Text
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20
 LOOK_AHEAD = 256 << 10
 _RECOGNISED_WITHIN = 1 << 20
-_TELLING_LETTERS = b"!Lp"  # of <!--, LesHouchesEvents and eventgroup
 
 EVENT_OPEN = opening_tag(rb"event(?:group)?")
 ROOT_CLOSE = closing_tag(b"LesHouchesEvents")
@@ -156,15 +148,10 @@ class Splitter:
     def chunks(self, needs_closing: bool) -> Iterator[LheChunk]:
         """The events of one file, leaving in `buffer` whatever was concatenated to it."""
         while True:
-            masked, limit, end = self.buffer, None, len(self.buffer)
-            if holds_any(self.buffer, _TELLING_LETTERS):
-                masked, unclosed = mask(self.buffer)
-                limit = _root_tag(masked)
-                end = _before_open_group(
-                    masked, min(x for x in (limit, unclosed, end) if x is not None)
-                )
+            masked, unclosed = mask(self.buffer)
+            limit = _root_tag(masked)
             last = self._ended or (limit is not None and len(masked) - limit > 200)
-            if cut := _last_boundary(masked, end):
+            if cut := _last_boundary(masked, limit, unclosed):
                 yield self._take(cut)
             if last:
                 yield from self._ending(needs_closing)
@@ -238,18 +225,16 @@ def _root_tag(masked: bytes) -> int | None:
     return None
 
 
-def _before_open_group(masked: bytes, end: int) -> int:
+def _last_boundary(masked: bytes, limit: int | None, unclosed: int | None) -> int:
+    """The end of the last whole event or group; 0 if there is none."""
+    end = len(masked) if limit is None else limit
+    end = end if unclosed is None else min(end, unclosed)
     if contains(masked, b"eventgroup"):
         tags = [
             t for t in _GROUP_TAG.finditer(masked, 0, end) if not on_hash_line(masked, t.start())
         ]
         if tags and not tags[-1][1]:
-            return tags[-1].start()
-    return end
-
-
-def _last_boundary(masked: bytes, end: int) -> int:
-    """The end of the last whole event or group; 0 if there is none."""
+            end = tags[-1].start()
     word = end
     while (word := masked.rfind(b"event", 0, word)) >= 0:
         tag = _EVENT_CLOSE.match(masked, max(0, masked.rfind(b"<", max(0, word - 200), word)), end)

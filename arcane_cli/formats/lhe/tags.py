@@ -39,9 +39,6 @@ class TagIndex:
             self._initials[spaced] = text.at(self._names[spaced])
         self._by_initial: dict[int, tuple[IntArray, IntArray]] = {}
 
-    def has_initial(self, character: int) -> bool:
-        return character in self._initials.tobytes()
-
     def named(self, name: bytes) -> Tags:
         """Opening and closing tags with this name. Those like `<name/>` count as opening."""
         if name[0] not in self._by_initial:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, ByteArray, IntArray
-from arcane_cli.formats.lhe.marks import TILE, WORD, Marks, lowest_bit, pack
+from arcane_cli.formats.lhe.marks import TILE, WORD, Marks, lowest_bit, pack, tiles
 from arcane_cli.formats.lhe.spans import rows_at
 
 NEWLINE, SLASH, CLOSE, HASH = b"\n/>#"
@@ -38,14 +38,12 @@ class Text:
 
     def find_all(self, character: int) -> IntArray:
         found = [np.zeros(0, np.int64)]
-        for at in range(0, len(self.data), TILE):
-            found.append((self.bytes[at : at + TILE] == character).nonzero()[0])
-            found[-1] += at
+        for number, flags in enumerate(tiles(self.bytes, character)):
+            found.append(flags.nonzero()[0] + number * TILE)
         return np.concatenate(found)
 
     def count(self, character: int) -> int:
-        tiles = (self.bytes[at : at + TILE] for at in range(0, len(self.data), TILE))
-        return sum(int(np.count_nonzero(tile == character)) for tile in tiles)
+        return sum(int(np.count_nonzero(flags)) for flags in tiles(self.bytes, character))
 
     def find_next(self, positions: IntArray, character: int) -> IntArray:
         """Where it next stands, from each position on; the length of the text if nowhere."""
@@ -123,7 +121,7 @@ class Text:
         late = (~self.starts_line(positions)).nonzero()[0]
         if len(late) and len(self.hash_lines):
             index = self.hash_lines.searchsorted(positions[late]) - 1
-            result[late] = (index >= 0) & (self.line_end(self.hash_lines)[index] > positions[late])
+            result[late] = (index >= 0) & (self.line_end(self.hash_lines[index]) > positions[late])
         return result
 
     def slices(self, starts: IntArray, ends: IntArray) -> list[bytes]:

@@ -80,9 +80,14 @@ class Tokens:
         """The index of one word of each span; every span must have that many."""
         return self.first[:-1] + place
 
+    @cached_property
+    def _every_word(self) -> list[bytes]:
+        return self._joined.tobytes().split()
+
     def _words(self, index: IntArray) -> list[bytes]:
-        if 8 * len(index) > len(self._starts):
-            every = self._joined.tobytes().split()
+        # From about one column of a particle line on, one split is quicker than a slice for each.
+        if 16 * len(index) > len(self._starts):
+            every = self._every_word
             return every if len(index) == len(every) else [every[i] for i in index.tolist()]
         starts, following = self._starts[index], self._starts.take(index + 1, mode="clip")
         following[following == starts] = len(self._joined)
