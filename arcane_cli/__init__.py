@@ -22,11 +22,11 @@ from arcane_cli.options import ReadOptions
 from arcane_cli.version import __version__
 
 if TYPE_CHECKING:
-    from arcane_cli.exactness.verdict import Verdict
-    from arcane_cli.pipeline.rewrite import Result
-    from arcane_cli.pipeline.summary import Statistics
-    from arcane_cli.redistribution.view import Pathways
-    from arcane_cli.statistics import Sums
+    from arcane_cli.jobs.rewriting.result import Result
+    from arcane_cli.jobs.stats.summary import Statistics
+    from arcane_cli.method.exactness.verdict import Verdict
+    from arcane_cli.method.redistribution.view import Pathways
+    from arcane_cli.method.statistics import Sums
 
 __all__ = [
     "ArcaneError",
@@ -51,11 +51,11 @@ __all__ = [
 
 # These need NumPy, which `arcane --help` must not wait for.
 _LAZY = {
-    "Pathways": "redistribution.view",
-    "Result": "pipeline.rewrite",
-    "Statistics": "pipeline.summary",
-    "Sums": "statistics",
-    "Verdict": "exactness.verdict",
+    "Pathways": "method.redistribution.view",
+    "Result": "jobs.rewriting.result",
+    "Statistics": "jobs.stats.summary",
+    "Sums": "method.statistics",
+    "Verdict": "method.exactness.verdict",
 }
 
 if not TYPE_CHECKING:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from arcane_cli.options import PathLike, ReadOptions, RunOptions, Settings, path_list
 
 if TYPE_CHECKING:
-    from arcane_cli.exactness.verdict import Verdict
-    from arcane_cli.pipeline.rewrite import Result
-    from arcane_cli.pipeline.summary import Statistics
+    from arcane_cli.jobs.rewriting.result import Result
+    from arcane_cli.jobs.stats.summary import Statistics
+    from arcane_cli.method.exactness.verdict import Verdict
 
 _DEFAULT_READING = ReadOptions()
 
@@ -33,10 +33,10 @@ def stats(
     with `preview=True`, and not at all with `preview=False`.
     """
     if by is not None or bins is not None or parts:
-        from arcane_cli.pipeline.breakdown import break_down
+        from arcane_cli.jobs.stats.breakdown import break_down
 
         return break_down(path_list(files), reading, preview, by, bins, parts)
-    from arcane_cli.pipeline.summary import summarise
+    from arcane_cli.jobs.stats.summary import summarise
 
     return summarise(path_list(files), reading, preview)
 
@@ -99,7 +99,7 @@ def check(
     files: PathLike | Sequence[PathLike], *, reading: ReadOptions = _DEFAULT_READING
 ) -> list[Verdict]:
     """Run the exactness tests: a verdict for each file, then one for files that are alike."""
-    from arcane_cli.pipeline.checking import check_files
+    from arcane_cli.jobs.checking import check_files
 
     return check_files(path_list(files), reading)
 
@@ -112,13 +112,13 @@ def _rewrite(
     run: RunOptions,
     plan_file: PathLike | None,
 ) -> Result:
-    from arcane_cli.pipeline.rewrite import rewrite
+    from arcane_cli.jobs.rewriting.rewrite import rewrite
 
     source, target = os.fspath(source), os.fspath(target)
     if plan_file is None:
         return rewrite(source, target, reading, settings, run)
     from arcane_cli.formats.outputs import check_target
-    from arcane_cli.grid.plan_file import read_plan
+    from arcane_cli.jobs.grid.plan_file import read_plan
 
     check_target(target, [os.fspath(plan_file)])
     plan = read_plan(os.fspath(plan_file))

@@ -3,8 +3,8 @@
 import gzip
 from pathlib import Path
 
-from arcane_cli.generator.run import generate
-from arcane_cli.generator.settings import Setup
+from arcane_cli.generators.ee.run import generate
+from arcane_cli.generators.ee.settings import Setup
 
 HERE = Path(__file__).resolve().parent
 EVENTS, EVENTS_WITH_VARIATIONS = 4_500, 600

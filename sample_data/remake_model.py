@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from arcane_cli.jobs.training.job import train
 from arcane_cli.options import ReadOptions
 from arcane_cli.recording import Beam, Events, Particle, Record, Recorder, Route, Term
-from arcane_cli.training.job import train
 
 HERE = Path(__file__).resolve().parent
 EVENTS, TRAINING_EVENTS = 3_000, 100_000

@@ -8,8 +8,8 @@ import uproot
 from matplotlib.figure import Figure
 
 import arcane_cli
-from arcane_cli.generator.run import generate
-from arcane_cli.generator.settings import Setup
+from arcane_cli.generators.ee.run import generate
+from arcane_cli.generators.ee.settings import Setup
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "before-after.png"
 THRUST = np.linspace(0.68, 1, 17)

@@ -3,10 +3,10 @@
 import numpy as np
 import toys
 
-from arcane_cli.declaration import Pathway, Term
-from arcane_cli.exactness.tally import axes_around, tally
-from arcane_cli.exactness.verdict import judge
-from arcane_cli.history import History, Records
+from arcane_cli.method.declaration import Pathway, Term
+from arcane_cli.method.exactness.tally import axes_around, tally
+from arcane_cli.method.exactness.verdict import judge
+from arcane_cli.method.history import History, Records
 
 
 def verdict_on(toy):

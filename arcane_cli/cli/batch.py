@@ -8,11 +8,11 @@ import click
 from arcane_cli.cli import common
 from arcane_cli.cli.plan import planning_options, settings_of
 from arcane_cli.errors import UsageError, require_extra
+from arcane_cli.jobs.tables import describe_result
 from arcane_cli.options import ReadOptions, RunOptions, path_list
-from arcane_cli.tables import describe_result
 
 if TYPE_CHECKING:
-    from arcane_cli.grid.batch import Campaign
+    from arcane_cli.jobs.grid.batch import Campaign
 
 
 @click.command(epilog=common.example("arcane batch events.lhe.gz -o reweighted"))
@@ -48,7 +48,7 @@ def batch(
     if scheduler and jobs:
         raise UsageError("--jobs sizes the local cluster, so it does not go with --scheduler.")
     require_extra("grid", "distributed")
-    from arcane_cli.grid.batch import run_batch
+    from arcane_cli.jobs.grid.batch import run_batch
 
     run = RunOptions(
         **{key: others.pop(key) for key in ("seed", "keep_history", "force", "friend")}

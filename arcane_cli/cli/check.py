@@ -8,10 +8,10 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
-from arcane_cli.tables import pathway_rows, percent, table, verdict_heading, with_error
+from arcane_cli.jobs.tables import pathway_rows, percent, table, verdict_heading, with_error
 
 if TYPE_CHECKING:
-    from arcane_cli.exactness.verdict import TermSummary, Verdict
+    from arcane_cli.method.exactness.verdict import TermSummary, Verdict
 
 
 @click.command(epilog=common.example("arcane check events.lhe.gz"))

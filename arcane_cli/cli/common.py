@@ -12,10 +12,10 @@ from typing import Any
 
 import click
 
-from arcane_cli import progress
 from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, accessing
 from arcane_cli.options import NORMS, VARIATION_MODES, ReadOptions
-from arcane_cli.stopping import Stopped
+from arcane_cli.runtime import progress
+from arcane_cli.runtime.stopping import Stopped
 
 Function = Callable[..., None]
 Decorator = Callable[[Function], Function]

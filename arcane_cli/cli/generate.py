@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from arcane_cli.cli import common
-from arcane_cli.generator.settings import Setup
-from arcane_cli.tables import with_error
+from arcane_cli.generators.ee.settings import Setup
+from arcane_cli.jobs.tables import with_error
 
 
 def _setting(option: str, metavar: str, text: str) -> common.Decorator:
@@ -38,7 +38,7 @@ def generate(target: str, events: int, seed: int, **settings: Any) -> None:
     name sets its format and compression. Give each file of one sample its own seed.
     """
     setup = Setup(**settings)
-    from arcane_cli.generator import run
+    from arcane_cli.generators.ee import run
 
     sums = run.generate(target, events, setup, seed)
     common.say(

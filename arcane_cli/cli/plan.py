@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcane_cli.cli import common
+from arcane_cli.jobs.tables import percent, sums_rows, table, with_error
 from arcane_cli.options import ReadOptions, RunOptions, Settings, path_list
-from arcane_cli.tables import percent, sums_rows, table, with_error
 
 if TYPE_CHECKING:
-    from arcane_cli.grid.plans import Plan
+    from arcane_cli.jobs.grid.plans import Plan
 
 planning_options = common.options(
     common.files_argument,
@@ -45,7 +45,7 @@ def plan(
     Surveys a pilot sample or all shards. A FILE may also be an earlier plan, which is merged
     without reading its events again. `reweight --plan` and `unweight --plan` follow the result.
     """
-    from arcane_cli.grid.planning import make_plan
+    from arcane_cli.jobs.grid.planning import make_plan
 
     run = RunOptions(force=force, jobs=jobs)
     made = make_plan(path_list(files), output, settings_of(**settings), reading, run)

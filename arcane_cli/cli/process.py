@@ -10,7 +10,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from arcane_cli.stopping import Stopped, raise_on_stop_signals
+from arcane_cli.runtime.stopping import Stopped, raise_on_stop_signals
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

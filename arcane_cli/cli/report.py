@@ -37,7 +37,7 @@ def report(
     their stored W_mc, and any other file gets the diagnosis alone. If the records fail the
     exactness tests, the page says so and the exit code is 3.
     """
-    from arcane_cli.reporting.writing import write_report
+    from arcane_cli.jobs.reporting.writing import write_report
 
     settings = Settings(strategy=strategy, model=model)
     findings = write_report(path_list(files), output, reading, settings, names)
@@ -46,7 +46,7 @@ def report(
             "the records fail the exactness tests, so W_Δ would be biased.\n"
             "The report has the details."
         )
-    from arcane_cli.reporting.headline import headline
+    from arcane_cli.jobs.reporting.headline import headline
 
     common.say(
         f"{headline(findings).title}.\nWrote {'standard output' if output == '-' else output}."

@@ -6,13 +6,13 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.tables import count, number, sums_rows, table, with_error
+from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
-    from arcane_cli.pipeline.local import LocalStatistics
-    from arcane_cli.pipeline.parts import Parts
-    from arcane_cli.pipeline.summary import Statistics
-    from arcane_cli.statistics import Sums
+    from arcane_cli.jobs.stats.local import LocalStatistics
+    from arcane_cli.jobs.stats.parts import Parts
+    from arcane_cli.jobs.stats.summary import Statistics
+    from arcane_cli.method.statistics import Sums
 
 
 @click.command(epilog=common.example("arcane stats events.lhe.gz --by thrust --parts"))
@@ -58,7 +58,7 @@ def stats(as_json: bool, **arguments: Any) -> None:
 
 
 def _describe(result: Statistics) -> str:
-    from arcane_cli.normalisation import MEANINGS
+    from arcane_cli.method.normalisation import MEANINGS
 
     columns: dict[str, Sums] = {"": result}
     notes = []

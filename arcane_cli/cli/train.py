@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import click
 
 from arcane_cli.cli import common
+from arcane_cli.jobs.tables import sums_rows, table
 from arcane_cli.options import ReadOptions, path_list
-from arcane_cli.tables import sums_rows, table
 
 if TYPE_CHECKING:
-    from arcane_cli.training.job import Training
+    from arcane_cli.jobs.training.job import Training
 
 
 @click.command(epilog=common.example("arcane train events.lhe.gz -o model.onnx"))
@@ -26,7 +26,7 @@ def train(files: tuple[str, ...], output: str, seed: int, reading: ReadOptions) 
     For records with no f, and for negative weights that come from the latents. Train on a small
     run, and apply the model to other events from the same set-up. Needs the `train` extra.
     """
-    from arcane_cli.training import job
+    from arcane_cli.jobs.training import job
 
     common.say(_describe(job.train(path_list(files), output, reading, seed)))
 

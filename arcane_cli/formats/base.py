@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.declaration import Declaration
-from arcane_cli.events import Batch, Outcome, Particles, Variations
-from arcane_cli.history import Records
-from arcane_cli.normalisation import Evidence
+from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.events import Batch, Outcome, Particles, Variations
+from arcane_cli.method.history import Records
+from arcane_cli.method.normalisation import Evidence
+from arcane_cli.method.statistics import Sums
 from arcane_cli.options import ReadOptions
-from arcane_cli.statistics import Sums
 
 # A format's own handle on part of a file. It is cheap to make, and it pickles.
 Chunk = Any
@@ -123,14 +122,6 @@ class Source(ABC):
     @abstractmethod
     def fraction_read(self) -> float | None:
         """How far `chunks` has got, if the size is known."""
-
-    @abstractmethod
-    def check_output(self, target: str, friend: bool) -> str:
-        """The format that `target` would get. Refuses early what cannot be written."""
-
-    @abstractmethod
-    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
-        """The output appears under its name only if the context ends without an error."""
 
     def next_part(self) -> Source | None:
         """After `chunks` has ended: the next sample, if files were concatenated."""

@@ -15,23 +15,6 @@ from arcane_cli.formats.compression import codec_for_name
 from arcane_cli.formats.inputs import is_address, using_temporary_folder, write_all
 
 _STDIN, _STDOUT = 0, 1
-_NOT_WRITTEN = {
-    **dict.fromkeys((".h5", ".hdf5", ".lheh5"), "HDF5"),
-    **dict.fromkeys((".hepmc", ".hepmc2", ".hepmc3"), "HepMC"),
-}
-
-
-def output_format(target: str, default: str) -> str:
-    """`root` or `lhe`, from the name; `default` for `-` and for names that tell nothing."""
-    name = target.lower()
-    if name.endswith(".root"):
-        return "root"
-    stem = Path(name).stem if codec_for_name(name) else name
-    if other := _NOT_WRITTEN.get(Path(stem).suffix):
-        raise UsageError(f"{target}: arcane does not write {other}.\nName an LHE or ROOT file.")
-    if stem.endswith(".root"):
-        raise UsageError(f"{target}: a ROOT file is compressed inside.\nEnd the name in .root.")
-    return "lhe" if name.endswith((".lhe", ".lhef")) or codec_for_name(name) else default
 
 
 def check_target(target: str, inputs: Iterable[str] = ()) -> None:
@@ -48,13 +31,6 @@ def check_target(target: str, inputs: Iterable[str] = ()) -> None:
     for path in inputs:
         if _identity(path.removeprefix("file://"), _STDIN) == written:
             raise UsageError(f"the output {target} is the input {path}.\nGive it another name.")
-
-
-def check_side_target(target: str, inputs: Iterable[str], suffix: str) -> None:
-    """For outputs that hold no events. `-o *.lhe` would otherwise replace the first file."""
-    check_target(target, inputs)
-    if output_format(target, suffix) != suffix:
-        raise UsageError(f"the output {target} is named like an event file.\nEnd it in {suffix}.")
 
 
 def _identity(path: str, standard: int) -> tuple[int, int] | None:

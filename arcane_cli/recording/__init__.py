@@ -5,7 +5,7 @@ Declare the hidden choices with `Term` and `Pathway`. Open a `Recorder`, and for
 pathway; a `VetoChain` keeps it for the rejected proposals of a veto algorithm.
 """
 
-from arcane_cli.declaration import Pathway, Term
+from arcane_cli.method.declaration import Pathway, Term
 from arcane_cli.recording.chain_rule import Route, VetoChain
 from arcane_cli.recording.events import Beam, Events, Particle
 from arcane_cli.recording.record import Record

@@ -10,8 +10,8 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.formats.outputs import output_stream
+from arcane_cli.formats.printing import Words, literal, real, squeeze, whole
 from arcane_cli.recording.batch import WHOLE_FIELDS, CheckedBatch, Lines
-from arcane_cli.recording.digits import Words, literal, real, squeeze, whole
 from arcane_cli.recording.run import Run
 
 _WEIGHT_DIGITS, _KINEMATIC_DIGITS = 13, 11

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from types import TracebackType
 
-from arcane_cli.declaration import Declaration, Term
 from arcane_cli.errors import InputError, RowFault, UsageError
-from arcane_cli.formats.outputs import check_target, output_format
+from arcane_cli.formats.outputs import check_target
+from arcane_cli.formats.table import output_format
+from arcane_cli.method.declaration import Declaration, Term
 from arcane_cli.options import PathLike
 from arcane_cli.recording.batch import CheckedBatch, check_batch
 from arcane_cli.recording.events import Beam, Events

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from arcane_cli.declaration import W_DELTA_ID, W_MC_ID, Declaration
 from arcane_cli.errors import UsageError
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
 from arcane_cli.recording.events import Beam
 
 

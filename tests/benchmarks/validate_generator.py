@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 import arcane_cli
-from arcane_cli.generator.run import generate
-from arcane_cli.generator.settings import Setup
+from arcane_cli.generators.ee.run import generate
+from arcane_cli.generators.ee.settings import Setup
 
 STRATEGIES = ("channel-average", "hard-remainder")
 THRUST_EDGES = np.array([0, 1e-3, 3e-3, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.25, 1 / 3])

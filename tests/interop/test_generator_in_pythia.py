@@ -5,8 +5,8 @@ from showering import shower
 from support import read_events, weights_of
 
 import arcane_cli
-from arcane_cli.generator.run import generate
-from arcane_cli.generator.settings import Setup
+from arcane_cli.generators.ee.run import generate
+from arcane_cli.generators.ee.settings import Setup
 
 pytestmark = pytest.mark.interop
 

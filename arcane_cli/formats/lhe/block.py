@@ -10,9 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
-from arcane_cli.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
 from arcane_cli.errors import RowFault, quote
-from arcane_cli.events import Batch, Particles, Variations, require_weights
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
 from arcane_cli.formats.lhe.markup import contains
@@ -21,7 +19,9 @@ from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.lhe.tags import Tags
 from arcane_cli.formats.lhe.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.lhe.tokens import Tokens
-from arcane_cli.history import MEND_RECORD, Records
+from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
+from arcane_cli.method.events import Batch, Particles, Variations, require_weights
+from arcane_cli.method.history import MEND_RECORD, Records
 
 EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true, places
-from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.errors import quote
-from arcane_cli.events import MAX_WEIGHT
 from arcane_cli.formats.lhe.layout import Layout
 from arcane_cli.formats.lhe.markup import contains, weight_id
 from arcane_cli.formats.lhe.numbers import BadNumber
 from arcane_cli.formats.lhe.text import SLASH
 from arcane_cli.formats.lhe.tokens import Tokens
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.events import MAX_WEIGHT
 
 VARIATION, OWN, COPIED = range(3)
 WGT, WEIGHTS, WEIGHT = range(3)

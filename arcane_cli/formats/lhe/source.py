@@ -1,16 +1,13 @@
-"""An LHE file as a source of chunks, and as the pattern for an output."""
+"""An LHE file as a source of chunks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
-from arcane_cli.arrays import ByteArray
-from arcane_cli.declaration import applied_element
-from arcane_cli.errors import BlockFault, TruncationFault, UsageError, quote, warn
-from arcane_cli.events import Outcome
-from arcane_cli.formats.base import Block, OutputSpec, Sink, Source
+from arcane_cli.errors import BlockFault, TruncationFault, quote, warn
+from arcane_cli.formats.base import Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.decoding import DecodedStream
@@ -22,13 +19,16 @@ BLOCK_SIZE = 1 << 21
 _FINGERPRINT_WORDS = 4096
 
 
-class LheSource(Source):
-    @classmethod
-    def open(cls, raw: RawInput, options: ReadOptions) -> LheSource:
-        if options.tree or options.weight or options.variation_branches or options.ratio_branches:
-            warn(f"{raw.name} is an LHE file, so options for trees and branches do nothing.")
-        return cls(raw, options, _new_splitter(raw))
+@contextmanager
+def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterator[LheSource]:
+    if rereadable:
+        raw.spool()
+    if options.tree or options.weight or options.variation_branches or options.ratio_branches:
+        warn(f"{raw.name} is an LHE file, so options for trees and branches do nothing.")
+    yield LheSource(raw, options, _new_splitter(raw))
 
+
+class LheSource(Source):
     def __init__(
         self,
         raw: RawInput,
@@ -106,54 +106,10 @@ class LheSource(Source):
     def check_unchanged(self) -> None:
         self._raw.check_unchanged()
 
-    def check_output(self, target: str, friend: bool) -> str:
-        from arcane_cli.formats.outputs import output_format
-
-        if friend:
-            raise UsageError(f"--friend is for ROOT input, and {self.info.name} is an LHE file.")
-        return output_format(target, "lhe")
-
-    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
-        if self.check_output(target, spec.friend) == "root":
-            from arcane_cli.formats.root.from_lhe import open_conversion
-
-            return open_conversion(self, target, spec)
-        return self._open_lhe_sink(target, spec)
-
-    @contextmanager
-    def _open_lhe_sink(self, target: str, spec: OutputSpec) -> Iterator[Sink]:
-        from arcane_cli.formats.lhe.header_writer import HeaderWriter, newline_of
-        from arcane_cli.formats.outputs import output_stream
-
-        header = HeaderWriter(self.header, spec).render()
-        with output_stream(target) as write:
-            write(header)
-            yield _LheSink(write, spec, newline_of(self.header), lambda: self._splitter.trailer)
-
-
-class _LheSink(Sink):
-    def __init__(
-        self,
-        write: Callable[[bytes | memoryview], None],
-        spec: OutputSpec,
-        newline: bytes,
-        trailer: Callable[[], bytes],
-    ) -> None:
-        self._write, self._spec, self._newline, self._trailer = write, spec, newline, trailer
-
-    def render(self, block: Block, outcome: Outcome) -> ByteArray:
-        from arcane_cli.formats.lhe.event_writer import EventWriter
-
-        assert isinstance(block, LheBlock)
-        return EventWriter(block, outcome, self._spec, self._newline).render()
-
-    def write(self, payload: ByteArray) -> None:
-        self._write(payload.data)
-
-    def finish(self, late_step: Mapping[str, object] | None) -> None:
-        if late_step is not None:
-            self._write(b"<!-- %s -->%s" % (applied_element(late_step).encode(), self._newline))
-        self._write(self._trailer())
+    @property
+    def trailer(self) -> bytes:
+        """After `chunks` has ended: the text that follows the last event."""
+        return self._splitter.trailer
 
 
 def _new_splitter(raw: RawInput) -> Splitter:

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true, places
-from arcane_cli.declaration import Term
 from arcane_cli.errors import BlockFault, InputError, RowFault
-from arcane_cli.events import Batch, Particles, Variations, require_weights
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.formats.root.columns import Column, Numbers
 from arcane_cli.formats.root.layouts import Layout
 from arcane_cli.formats.root.names import VARIATION_PREFIX, record_branch, record_branches
 from arcane_cli.formats.root.particles import read_particles
 from arcane_cli.formats.root.tables import Table
-from arcane_cli.history import MEND_RECORD, Records
+from arcane_cli.method.declaration import Term
+from arcane_cli.method.events import Batch, Particles, Variations, require_weights
+from arcane_cli.method.history import MEND_RECORD, Records
 
 _SCALE_BRANCHES = ("scale", "Generator_scalePDF", "fac_scale")
 _MEND_FILE = "Correct the program that wrote the file."

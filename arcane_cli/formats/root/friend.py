@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from arcane_cli.errors import warn
-from arcane_cli.events import Outcome
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.block import RootBlock
@@ -18,12 +17,11 @@ from arcane_cli.formats.root.internals import TreeWriter
 from arcane_cli.formats.root.layouts import listed
 from arcane_cli.formats.root.new_weights import weight_parts
 from arcane_cli.formats.root.provenance import output_declaration
+from arcane_cli.formats.root.source import RootSource
 from arcane_cli.formats.root.tables import NTupleTable
 from arcane_cli.formats.root.writing import Columns, Filler, create_file
+from arcane_cli.method.events import Outcome
 from arcane_cli.options import ReadOptions
-
-if TYPE_CHECKING:
-    from arcane_cli.formats.root.source import RootSource
 
 
 @contextmanager

@@ -6,27 +6,25 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
-from arcane_cli.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.errors import InputError, RowFault, quote, warn
-from arcane_cli.events import Outcome, Variations
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.named_weights import COPIED, OWN, VARIATION, WEIGHTS
+from arcane_cli.formats.lhe.source import LheSource
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, branch_names
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.writing import create_file
-from arcane_cli.history import Records
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.events import Outcome, Variations
+from arcane_cli.method.history import Records
 from arcane_cli.options import ReadOptions
-
-if TYPE_CHECKING:
-    from arcane_cli.formats.lhe.source import LheSource
 
 _OWN_BRANCHES = {W_MC_ID: names.W_MC, W_DELTA_ID: names.W_DELTA}
 _WITHOUT_BRANCH = (
@@ -38,7 +36,7 @@ _WRITE_LHE = "Write an LHE file instead"
 
 
 @contextmanager
-def open_conversion(source: LheSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
+def open_sink(source: LheSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
     with create_file(target, default_compression()) as file:
         file[names.LHE_HEADER] = source.header.text.decode("utf-8", "replace")
         yield _Conversion(source, file, spec)

@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.tables import Table
-from arcane_cli.normalisation import Normalisation
+from arcane_cli.method.normalisation import Normalisation
 from arcane_cli.options import ReadOptions
 
 KEEPS_SUM = Normalisation("sum", "a ROOT file keeps its sum unless it declares otherwise")

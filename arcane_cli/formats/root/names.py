@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from arcane_cli.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
+from arcane_cli.method.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
 
 DECLARATION = "arcane"
 EVENTS = "Events"

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcane_cli.arrays import FloatArray, first_true
-from arcane_cli.declaration import Term
 from arcane_cli.errors import RowFault
-from arcane_cli.events import Outcome
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.names import W_DELTA, W_MC, record_branch
+from arcane_cli.method.declaration import Term
+from arcane_cli.method.events import Outcome
 
 _USE_FRIEND = "Use --friend, which writes the new weights to a small tree of their own."
 

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcane_cli.arrays import FloatArray, IntArray
-from arcane_cli.declaration import Term
 from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.internals import TreeWriter
 from arcane_cli.formats.root.names import (
@@ -27,6 +26,7 @@ from arcane_cli.formats.root.names import (
     record_branches,
 )
 from arcane_cli.formats.root.writing import Filler, create_file, types_of
+from arcane_cli.method.declaration import Term
 
 # In the order of an LHE particle line.
 _WHOLE_FIELDS = ("pdgId", "status", "mother1", "mother2", "color1", "color2")

@@ -9,9 +9,9 @@ import numpy as np
 
 from arcane_cli.arrays import first_true
 from arcane_cli.errors import RowFault, UsageError
-from arcane_cli.events import Particles
 from arcane_cli.formats.root.columns import Numbers
 from arcane_cli.formats.root.tables import Table
+from arcane_cli.method.events import Particles
 
 _CARTESIAN = ("px", "py", "pz", "e")
 _COLLIDER = ("pt", "eta", "phi", "mass")

@@ -11,12 +11,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from arcane_cli.declaration import Declaration, applied_element, stored_number
 from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import FileInfo, OutputSpec
 from arcane_cli.formats.root.access import RootInput
 from arcane_cli.formats.root.names import DECLARATION
-from arcane_cli.normalisation import Evidence, Normalisation
+from arcane_cli.method.declaration import Declaration, applied_element, stored_number
+from arcane_cli.method.normalisation import Evidence, Normalisation
 from arcane_cli.options import ReadOptions
 
 _UNKNOWN = "unknown"
@@ -123,7 +123,7 @@ def output_declaration(
         "variation_branches": _as_list(reading.variation_branches),
         "ratio_branches": _as_list(reading.ratio_branches),
     }
-    # The pipeline put its element last, and escaped every angle bracket in it.
+    # The job put its element last, and escaped every angle bracket in it.
     start = text.rindex("<applied ", 0, text.rindex("</arcane"))
     return text[:start] + applied_element(step) + text[text.index("/>", start) + 2 :]
 

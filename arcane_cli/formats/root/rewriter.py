@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from arcane_cli.errors import InputError, warn
-from arcane_cli.events import Outcome
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import layouts
 from arcane_cli.formats.root.block import RootBlock
@@ -19,10 +18,9 @@ from arcane_cli.formats.root.new_weights import NewWeights, weight_parts
 from arcane_cli.formats.root.other_objects import USE_FRIEND, OtherObjects, unfaithful
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.schemas import schema_of
+from arcane_cli.formats.root.source import RootSource
 from arcane_cli.formats.root.writing import Columns, create_file
-
-if TYPE_CHECKING:
-    from arcane_cli.formats.root.source import RootSource
+from arcane_cli.method.events import Outcome
 
 
 def require_rewritable(source: RootSource) -> None:

@@ -1,4 +1,4 @@
-"""A ROOT file as a source of chunks, and as the pattern for an output."""
+"""A ROOT file as a source of chunks."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -14,17 +14,16 @@ from typing import Any
 import numpy as np
 
 from arcane_cli.arrays import first_true
-from arcane_cli.declaration import Declaration
-from arcane_cli.errors import InputError, UsageError
-from arcane_cli.formats.base import FileInfo, OutputSpec, Sink, Source
+from arcane_cli.errors import InputError
+from arcane_cli.formats.base import FileInfo, Source
 from arcane_cli.formats.inputs import RawInput
-from arcane_cli.formats.outputs import output_format
 from arcane_cli.formats.root import names, provenance
 from arcane_cli.formats.root.access import COPY_AGAIN, RootInput
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.columns import Numbers
 from arcane_cli.formats.root.layouts import FRIEND, find_layout, listed
 from arcane_cli.formats.root.tables import Table, open_table, table_paths
+from arcane_cli.method.declaration import Declaration
 from arcane_cli.options import ReadOptions
 
 EntryRange = tuple[int, int]
@@ -34,7 +33,11 @@ _IDENTIFYING = re.compile(r"(?i)(.*[._:])?(run|event|lumi(nosity)?block|id)(_?nu
 
 
 @contextmanager
-def open_root(origin: RawInput | str, options: ReadOptions) -> Iterator[RootSource]:
+def open_source(
+    origin: RawInput | str, options: ReadOptions, rereadable: bool
+) -> Iterator[RootSource]:
+    if isinstance(origin, RawInput):
+        origin.spool()
     root_input = RootInput(origin)
     with root_input.open() as directory:
         yield RootSource(root_input, directory, options)
@@ -138,21 +141,3 @@ class RootSource(Source):
 
     def check_unchanged(self) -> None:
         self.origin.check_unchanged()
-
-    def check_output(self, target: str, friend: bool) -> str:
-        if output_format(target, "root") != "root":
-            raise UsageError(
-                f"{self.info.name} is a ROOT file, and arcane does not convert ROOT to LHE: a tree "
-                "lacks the run information that a shower needs.\nEnd the output's name in .root."
-            )
-        if not friend:
-            from arcane_cli.formats.root.rewriter import require_rewritable
-
-            require_rewritable(self)
-        return "root"
-
-    def open_sink(self, target: str, spec: OutputSpec) -> AbstractContextManager[Sink]:
-        from arcane_cli.formats.root.friend import open_friend
-        from arcane_cli.formats.root.rewriter import open_rewriter
-
-        return (open_friend if spec.friend else open_rewriter)(self, target, spec)

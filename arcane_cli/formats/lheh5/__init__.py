@@ -1,0 +1,1 @@
+"""LHEH5 files, which can be measured but not rewritten."""

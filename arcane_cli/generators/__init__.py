@@ -1,0 +1,1 @@
+"""Programs that make events with history records."""

@@ -1,0 +1,48 @@
+"""`check`: the exactness tests on each file, and on all of them together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from arcane_cli.errors import InputError
+from arcane_cli.formats.base import Block, Source
+from arcane_cli.jobs.passes.audit import Audit
+from arcane_cli.jobs.passes.scanning import SeenSamples, each_block, each_sample, note_truncation
+from arcane_cli.jobs.passes.survey import no_records, require_records
+from arcane_cli.method.exactness.verdict import Verdict
+from arcane_cli.method.history import History
+from arcane_cli.options import ReadOptions
+
+
+def check_files(paths: Sequence[str], reading: ReadOptions) -> list[Verdict]:
+    """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
+    audit, seen = Audit(), SeenSamples()
+    for source in each_sample(paths, reading):
+        require_records(source.info)
+        if complaint := seen.complaint(source):
+            raise InputError(complaint)
+        audit_source(source, audit, "checking")
+    return audit.verdicts()
+
+
+def audit_source(
+    source: Source,
+    audit: Audit,
+    label: str,
+    listener: Callable[[Block, History], None] | None = None,
+) -> None:
+    """One pass over a source that must have records."""
+    events = records = 0
+
+    def add(block: Block) -> None:
+        nonlocal events, records
+        history = History.of(block.batch.weight, block.records())
+        audit.add(history, source.info)
+        events, records = events + block.events, records + sum(map(len, history.records))
+        if listener is not None:
+            listener(block, history)
+
+    each_block(source, label, add)
+    note_truncation(source, events)
+    if not records:
+        raise no_records(f"{source.info.name} declares history records, but no event has one")

@@ -1,0 +1,1 @@
+"""What the jobs share in a pass over a file."""

@@ -1,0 +1,50 @@
+"""The exactness tests, run beside another job on the blocks that it reads."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+
+from arcane_cli.formats.base import FileInfo
+from arcane_cli.method.declaration import Term
+from arcane_cli.method.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
+from arcane_cli.method.exactness.verdict import Verdict, judge
+from arcane_cli.method.history import History
+
+
+class Audit:
+    """Judges each sample, and then together those that declare the same terms."""
+
+    def __init__(self) -> None:
+        self.pooled: dict[tuple[Term, ...], list[TermTally]] = {}
+        self.unweighted = False
+        self._axes: dict[tuple[Term, ...], Axes] = {}
+        self._verdicts: list[Verdict] = []
+        self._info: FileInfo | None = None
+        self._tallies: list[TermTally] = []
+
+    def add(self, history: History, info: FileInfo) -> None:
+        if info is not self._info:
+            self._close_sample()
+            self._info = info
+        terms = info.declaration.terms
+        if terms not in self._axes:
+            self._axes[terms] = axes_around(history.records)
+        merge_tallies(self._tallies, tally(history, self._axes[terms]))
+
+    def verdicts(self) -> list[Verdict]:
+        """After the last block. Samples in which no event has a record get no verdict."""
+        self._close_sample()
+        if len(self._verdicts) < 2 or len(self.pooled) > 1:
+            return self._verdicts
+        name = f"all {len(self._verdicts)} files together"
+        (tallies,) = self.pooled.values()
+        return [*self._verdicts, judge(name, tallies, self.unweighted)]
+
+    def _close_sample(self) -> None:
+        info, tallies, self._tallies = self._info, self._tallies, []
+        if info is None or not any(term.records for term in tallies):
+            return
+        applied = bool(info.declaration.applied)
+        self.unweighted |= applied
+        self._verdicts.append(judge(info.name, tallies, applied))
+        merge_tallies(self.pooled.setdefault(info.declaration.terms, []), deepcopy(tallies))

@@ -1,0 +1,143 @@
+"""Passes over the blocks of a source, giving every fault its file, event and line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, Generic, TypeVar
+
+from arcane_cli.errors import BlockFault, InputError, RowFault, warn
+from arcane_cli.formats.base import Block, Chunk, Source
+from arcane_cli.formats.table import open_source
+from arcane_cli.method.normalisation import Normalisation, detect, disagreement
+from arcane_cli.method.statistics import Sums, Trials
+from arcane_cli.options import ReadOptions
+from arcane_cli.runtime.progress import progress_bar
+from arcane_cli.runtime.workers import ThisProcess, Workers
+
+_Result = TypeVar("_Result")
+Task = tuple[Any, ...]  # a chunk, then the function's other arguments
+
+
+class Loader:
+    """Remembers the last block, since consecutive steps often want the same one."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._last: tuple[Chunk, Block] | None = None
+
+    def load(self, chunk: Chunk) -> Block:
+        if self._last is None or self._last[0] is not chunk:
+            self._last = None
+            self._last = chunk, self.source.load(chunk)
+        return self._last[1]
+
+
+@dataclass(frozen=True)
+class BlockWork(Generic[_Result]):
+    """A function of a block, as a task for any process. Faults come back as values."""
+
+    loader: Loader
+    function: Callable[..., _Result]
+
+    def __call__(self, task: Task) -> tuple[int, _Result] | BlockFault:
+        try:
+            block = self.loader.load(task[0])
+            try:
+                return block.events, self.function(block, *task[1:])
+            except RowFault as fault:
+                starts = block.batch.starts
+                event = (
+                    fault.row
+                    if starts is None
+                    else int(starts.searchsorted(fault.row, "right")) - 1
+                )
+                return BlockFault(
+                    event, block.place(fault.row, fault.term), fault.cause, fault.remedy
+                )
+        except BlockFault as fault:
+            return fault
+
+    def run(
+        self, tasks: Iterable[Task], workers: Workers | None = None
+    ) -> Iterator[tuple[Chunk, _Result]]:
+        events = 0
+        for task, answer in (workers or ThisProcess()).map(self, tasks):
+            if isinstance(answer, BlockFault):
+                raise answer.located(self.loader.source.info.name, events)
+            events += answer[0]
+            yield task[0], answer[1]
+
+
+def chunk_tasks(source: Source, label: str, for_workers: bool = False) -> Iterator[Task]:
+    with progress_bar(label) as update:
+        for chunk in source.chunks(for_workers):
+            update(source.fraction_read(), "")
+            yield (chunk,)
+
+
+def look_at_first(
+    loader: Loader, tasks: Iterator[Task], function: Callable[[Block], _Result]
+) -> tuple[_Result | None, Iterator[Task]]:
+    """Apply a function to the first block, and give back all the tasks."""
+    if (first := next(tasks, None)) is None:
+        return None, tasks
+    return next(BlockWork(loader, function).run([first]))[1], chain([first], tasks)
+
+
+def each_block(source: Source, label: str, function: Callable[[Block], object]) -> None:
+    """One pass in this process."""
+    for _ in BlockWork(Loader(source), function).run(chunk_tasks(source, label)):
+        pass
+
+
+def each_sample(paths: Sequence[str], options: ReadOptions) -> Iterator[Source]:
+    """Each file, or each part of a concatenated one. Read each before asking for the next."""
+    for path in paths:
+        with open_source(path, options) as first:
+            source: Source | None = first
+            while source is not None:
+                yield source
+                source = source.next_part()
+
+
+def repeats(name: str, earlier: str) -> str:
+    return (
+        f"{name} begins with the same events as {earlier}, and they would count double.\n"
+        "Leave one out, and check the generator's seeds."
+    )
+
+
+class SeenSamples(dict[str, str]):
+    """Names by fingerprint, to notice a copied file or a reused seed."""
+
+    def complaint(self, source: Source) -> str | None:
+        """Remember this sample, and say so if it repeats an earlier one."""
+        if (fingerprint := source.fingerprint().hex()) in self:
+            return repeats(source.info.name, self[fingerprint])
+        self[fingerprint] = source.info.name
+        return None
+
+
+def normalisation_of(source: Source, sums: Sums, trials: Trials) -> Normalisation:
+    evidence, override = source.info.evidence, source.options.norm
+    found = detect(evidence, sums, trials, override)
+    if source.truncated and found.kind == "sum" and found.settled and override is None:
+        return replace(found, to_pb=None, error=None, doubt="part of that sum is cut off")
+    if message := disagreement(found, evidence, sums):
+        warn(f"{source.info.name}: {message}")
+    return found
+
+
+def note_truncation(source: Source, events: int) -> None:
+    if source.truncated:
+        warn(f"{source.info.name} is cut short; its {events:,} complete events are kept.")
+
+
+def require_single_part(source: Source) -> None:
+    if source.next_part() is not None:
+        raise InputError(
+            f"{source.info.name} is several LHE files concatenated, each with a normalisation of "
+            "its own.\nProcess them one by one, or together with `arcane batch`."
+        )

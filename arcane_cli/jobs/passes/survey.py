@@ -1,0 +1,255 @@
+"""The first pass: each event's new weight, and the sums over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcane_cli.arrays import FloatArray, first_true
+from arcane_cli.errors import ExactnessError, InputError, RowFault, warn
+from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
+from arcane_cli.jobs.passes.correctors import make_corrector
+from arcane_cli.jobs.passes.scanning import (
+    BlockWork,
+    Loader,
+    chunk_tasks,
+    look_at_first,
+    note_truncation,
+    require_single_part,
+)
+from arcane_cli.method.events import Batch
+from arcane_cli.method.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
+from arcane_cli.method.history import History
+from arcane_cli.method.redistribution.correction import weight_corrections
+from arcane_cli.method.statistics import Sums, SumsByKey, Trials
+from arcane_cli.method.unweighting import ALWAYS_KEPT, Spectrum, magnitudes
+from arcane_cli.options import Settings
+from arcane_cli.runtime.workers import Workers
+
+if TYPE_CHECKING:
+    from arcane_cli.method.exactness.verdict import Verdict
+
+EVENT = np.dtype(
+    [
+        ("raw", "f8"),
+        ("new", "f8"),
+        ("size", "f8"),
+        ("trials", "f8"),
+        ("process", "i4"),
+        ("rows", "i4"),
+    ]
+)
+ROW = np.dtype([("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")])
+EventTable = NDArray[Any]
+RowTable = NDArray[Any]
+
+
+def row_table(batch: Batch, delta: FloatArray) -> RowTable:
+    table = np.zeros(len(delta), ROW)
+    table["w_mc"], table["delta"] = batch.weight, delta
+    table["starts_event"][slice(None) if batch.starts is None else batch.starts] = True
+    return table
+
+
+def batch_of(rows: RowTable) -> Batch:
+    """The weights and groups again, without parsing them again."""
+    starts = None if rows["starts_event"].all() else np.flatnonzero(rows["starts_event"])
+    return Batch(rows["w_mc"].copy(), np.zeros(len(rows), np.int64), starts)
+
+
+def event_table(batch: Batch, delta: FloatArray) -> EventTable:
+    table = np.empty(batch.events, EVENT)
+    table["raw"], table["new"] = map(batch.event_sums, (batch.weight, batch.weight + delta))
+    table["size"] = magnitudes(batch, batch.weight + delta)
+    table["trials"] = np.nan if batch.trials is None else batch.trials
+    table["process"], table["rows"] = batch.first_rows(batch.process), batch.rows_per_event
+    return table
+
+
+@dataclass
+class Survey:
+    """Sums of the weights in the file (`raw`) and of W_mc + W_Δ (`new`), before any rejection."""
+
+    raw: Sums = field(default_factory=Sums)
+    new: SumsByKey = field(default_factory=SumsByKey)  # by process
+    trials: Trials = field(default_factory=Trials)
+    spectrum: Spectrum = field(default_factory=Spectrum)
+    largest: float = 0.0
+    rows: int = 0
+
+    def add(self, table: EventTable) -> None:
+        raw, size = table["raw"].copy(), table["size"].copy()
+        self.raw += Sums.of(raw)
+        self.new.fill(table["process"], table["new"])
+        self.trials.fill(table["trials"], raw)
+        self.spectrum.fill(size)
+        self.largest = max(self.largest, float(size.max(initial=0, where=size != ALWAYS_KEPT)))
+        self.rows += int(table["rows"].sum())
+
+    def merge(self, other: Survey) -> None:
+        self.raw += other.raw
+        self.trials.merge(other.trials)
+        self.new.merge(other.new)
+        self.spectrum.merge(other.spectrum)
+        self.largest, self.rows = max(self.largest, other.largest), self.rows + other.rows
+
+    def w_ref(self, settings: Settings) -> float | None:
+        if not settings.unweight or not self.largest:
+            return None
+        if settings.efficiency is not None:
+            return self.spectrum.w_ref_for(settings.efficiency)
+        return settings.w_ref or self.largest
+
+
+def require_records(info: FileInfo) -> None:
+    if info.reweighted:
+        raise InputError(
+            f"{info.name} is already reweighted, so its weights include W_Δ.\n"
+            "Start from the generator's file; `stats` and `unweight` work on this one."
+        )
+    if not info.declaration.terms:
+        raise no_records(f"{info.name} has no history records")
+
+
+def no_records(what: str) -> InputError:
+    return InputError(
+        f"{what}.\n"
+        "ARCANE moves weight among the hidden pathways that lead to one event, so the generator "
+        "must record, for each event, the pathway taken and every pathway's sampling density. "
+        "That cannot be worked out from the events afterwards.\n"
+        "`arcane unweight` and `arcane stats` work on any file. docs/recording.md shows how to "
+        "make a generator write the records, and docs/record-format.md defines them."
+    )
+
+
+@dataclass(frozen=True)
+class Measured:
+    table: EventTable
+    rows: RowTable
+    tallies: list[TermTally]
+
+
+class Surveyor:
+    """Measures the blocks of one source, and refuses what would bias it."""
+
+    def __init__(self, source: Source, settings: Settings, for_workers: bool = False) -> None:
+        self.source, self._settings, info = source, settings, source.info
+        self.corrector = make_corrector(settings)
+        if self.corrector is not None:
+            require_records(info)
+            self.corrector.check_source(info.name, info.declaration, source.fingerprint)
+        elif info.declaration.deferred_pathways and not info.reweighted:
+            raise InputError(
+                f"{info.name}: the weights are incomplete until the deferred pathway "
+                f"{info.declaration.deferred_pathways[0]} is added, and rejection would lose the "
+                "events that must carry it.\nUse `arcane reweight`, which also unweights."
+            )
+        self.loader = Loader(source)
+        self.work = BlockWork(self.loader, self._measure)
+        self._tallies: list[TermTally] = []
+        self._events = self._emptied = 0
+        tasks = chunk_tasks(source, "reading", for_workers)
+        self._axes, self._tasks = look_at_first(self.loader, tasks, self._inspect)
+
+    def _inspect(self, block: Block) -> Axes:
+        mode, name = self._settings.variations, self.source.info.name
+        variations = [] if mode == "drop" else [v for v in block.variations(mode) if len(v.rows)]
+        if variations and self.corrector and self.source.info.declaration.deferred_pathways:
+            warn(
+                f"{name}: the deferred contribution is added to every variation as it is. It is "
+                "not varied, so the variations miss that part of the uncertainty."
+            )
+        for stored in variations:
+            if mode is None and not stored.is_ratio:
+                _refuse_apparent_ratios(name, stored.values, block.batch.weight[stored.rows])
+        return axes_around(block.records()) if self.corrector else ()
+
+    def _measure(self, block: Block) -> Measured:
+        batch, records = block.batch, block.records()
+        delta, tallies = np.zeros(len(batch.weight)), []
+        if self.corrector is not None:
+            history = History.of(batch.weight, records)
+            delta = weight_corrections(history, self.corrector)
+            tallies = tally(history, self._axes or ())
+        elif records and not self.source.info.reweighted:
+            history = History.of(batch.weight, records)
+            if (row := first_true(history.recorded & (batch.weight == 0))) is not None:
+                raise RowFault(
+                    row,
+                    "this event has a record and weight 0. Reweighting must give it a weight, "
+                    "and rejection would lose it first.",
+                    "Use `arcane reweight`, which also unweights.",
+                )
+        table = event_table(batch, delta)
+        if self._settings.variations != "drop" and not table["size"].all():
+            self._refuse_lost_variations(block, table, delta)
+        return Measured(table, row_table(batch, delta), tallies)
+
+    def _refuse_lost_variations(self, block: Block, table: EventTable, delta: FloatArray) -> None:
+        emptied = block.batch.spread(table["size"] == 0)
+        for stored in block.variations(self._settings.variations):
+            rows = stored.rows
+            values = stored.values * (block.batch.weight[rows] if stored.is_ratio else 1.0)
+            # A copy of the nominal weight may be rounded to five digits.
+            lost = emptied[rows] & (np.abs(values + delta[rows]) > 1e-4 * np.abs(values))
+            if (i := first_true(lost)) is not None:
+                other = "Use --strategy channel-average, or give" if delta[rows[i]] else "Give"
+                raise RowFault(
+                    rows[i],
+                    "the event's new weight is 0, so it is left out; but its variations are not "
+                    "0, and would be biased.",
+                    f"{other} up the variations with --variations drop.",
+                )
+
+    def measurements(self, workers: Workers) -> Iterator[tuple[Chunk, Measured]]:
+        for chunk, measured in self.work.run(self._tasks, workers):
+            merge_tallies(self._tallies, measured.tallies)
+            table = measured.table
+            self._events += len(table)
+            self._emptied += int(((table["size"] == 0) & (table["raw"] != 0)).sum())
+            yield chunk, measured
+
+    def conclude(self, force: bool) -> Verdict | None:
+        """After the last block: refuse the file unless its records can be trusted."""
+        info = self.source.info
+        require_single_part(self.source)
+        note_truncation(self.source, self._events)
+        if self.corrector is None:
+            return None
+        from arcane_cli.method.exactness.verdict import judge
+
+        if self._events and not any(term.records for term in self._tallies):
+            raise no_records(f"{info.name} declares history records, but no event has one")
+        verdict = judge(info.name, self._tallies, bool(info.declaration.applied))
+        if not verdict.passed:
+            lines = [f"{info.name}: the records fail the exactness tests, so W_Δ would be biased."]
+            lines += verdict.describe_findings(3)
+            if not force:
+                lines.append("`arcane check` gives the details; --force reweights regardless.")
+                raise ExactnessError("\n".join(lines))
+            warn("\n".join([*lines, "Going on, because of --force."]))
+        if self._emptied:
+            warn(
+                f"{self._emptied:,} events get the weight 0 and are left out, so the stored W_mc "
+                "alone is no longer the generator's sample. To reweight W_mc later, use "
+                "channel-average."
+            )
+        return verdict
+
+
+def _refuse_apparent_ratios(name: str, values: FloatArray, nominal: FloatArray) -> None:
+    sizes = np.abs(values[nominal != 0])
+    if not len(sizes):
+        return
+    typical, relative = (
+        np.sort(x)[len(x) // 2] for x in (sizes, sizes / np.abs(nominal[nominal != 0]))
+    )
+    if 0.5 < typical < 2 and not 0.05 < relative < 20:
+        raise InputError(
+            f"{name}: the variation weights are near 1 and the event weights are not, so they may "
+            "be ratios.\nSay which with --variations ratio or --variations absolute."
+        )

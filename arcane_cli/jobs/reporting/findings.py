@@ -1,0 +1,131 @@
+"""All that a report says, as numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
+from arcane_cli.jobs.stats.summary import Statistics
+from arcane_cli.method.exactness.verdict import Verdict, score_limit
+from arcane_cli.method.statistics import Sums
+
+_ENOUGH_EVENTS = 30
+
+
+class Kind(Enum):
+    PLAIN = "has no history records"
+    RECORDED = "has history records"
+    OUTPUT = "is already reweighted"
+
+
+@dataclass(frozen=True)
+class Place:
+    """One bin of one variable."""
+
+    comparison: Comparison
+    slot: int
+
+    def __str__(self) -> str:
+        return f"{self.comparison.variable.name} {self.comparison.bins.labels()[self.slot]}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The histograms are in pb if the cross section is known, and else in the files' own unit."""
+
+    kind: Kind
+    statistics: Statistics
+    strategy: str | None
+    # Why the histograms hold only the file's own weights, if they do.
+    unpaired: str | None
+    whole: Comparison  # all events, in slot 1
+    kept: int  # events whose new weight is not 0; a friend tree holds the others too
+    observables: tuple[Comparison, ...]
+    flows: tuple[Comparison, ...]  # by pathway, for each term
+    spectra: WeightSpectra
+    verdicts: tuple[Verdict, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def paired(self) -> bool:
+        return self.unpaired is None
+
+    @property
+    def in_pb(self) -> bool:
+        return self.statistics.cross_section is not None
+
+    @property
+    def passed(self) -> bool:
+        return all(verdict.passed for verdict in self.verdicts)
+
+    @property
+    def untested(self) -> bool:
+        """Whether the sample is too small for any exactness test."""
+        return bool(self.verdicts) and not self.verdicts[-1].tests
+
+    def was_applied(self, setting: str) -> bool:
+        """Whether any step that made these files states this setting."""
+        declarations = (sample.info.declaration for sample in self.statistics.samples)
+        return any(setting in step for each in declarations for step in each.applied)
+
+    @property
+    def deferred(self) -> bool:
+        return any(sample.info.declaration.deferred_pathways for sample in self.statistics.samples)
+
+    @property
+    def own(self) -> Sums:
+        """Of the weights that the files hold."""
+        if self.kind is Kind.OUTPUT and self.kept:
+            return replace(self.whole.after.total, events=self.kept)
+        return self.whole.before.total
+
+    @property
+    def totals(self) -> tuple[Sums, Sums] | None:
+        """Before and after. An output's header knows its input better than the stored W_mc do."""
+        if self.kind is Kind.OUTPUT:
+            before = self.statistics.before
+            return None if before is None else (before, self.own)
+        return (self.whole.before.total, self.whole.after.total) if self.paired else None
+
+    @property
+    def has_pulls(self) -> bool:
+        """In an output, a deferred contribution cannot be told from the rest of W_Δ."""
+        return self.paired and not (self.kind is Kind.OUTPUT and self.deferred)
+
+    @property
+    def rough_pulls(self) -> bool:
+        """Whether the variance of W_Δ is known only from the events that happen to be there."""
+        unweighted = self.was_applied("w_ref") or self.statistics.equal_magnitudes
+        return self.kind is Kind.OUTPUT or unweighted
+
+    def largest_pull(self) -> tuple[float, Place, int] | None:
+        """Its size, its place, and how many pulls there are."""
+        pulls = [
+            (abs(float(pull)), Place(each, slot))
+            for each in self.observables
+            for slot, pull in enumerate(each.pulls)
+            if self.has_pulls and not np.isnan(pull)
+        ]
+        return (*max(pulls, key=lambda pair: pair[0]), len(pulls)) if pulls else None
+
+    @property
+    def moved(self) -> Place | None:
+        """The bin of the largest pull, if chance cannot explain that."""
+        if (largest := self.largest_pull()) is None:
+            return None
+        size, place, count = largest
+        return place if size > score_limit(count) else None
+
+    def worst_bin(self) -> Place | None:
+        """Where f_neg is highest, less two errors for luck; None if no bin stands out."""
+        candidates = [
+            (sums.f_neg - 2 * (sums.f_neg_error or 0.0), Place(each, slot))
+            for each in self.observables
+            for slot, sums in each.before.items()
+            if sums.f_neg and sums.events >= _ENOUGH_EVENTS and slot < each.bins.slots - 1
+        ]
+        level, place = max(candidates, key=lambda pair: pair[0], default=(0.0, None))
+        return place if level > (self.whole.before.total.f_neg or 0.0) else None

@@ -1,0 +1,196 @@
+"""The sections of a report, in the order in which they are read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from importlib import resources
+
+from arcane_cli.jobs.reporting import figures
+from arcane_cli.jobs.reporting.findings import Findings, Kind
+from arcane_cli.jobs.reporting.headline import headline
+from arcane_cli.jobs.reporting.histograms import Comparison
+from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
+from arcane_cli.jobs.tables import pathway_rows, percent, sums_rows, verdict_heading, with_error
+from arcane_cli.method.exactness.verdict import Verdict
+from arcane_cli.method.statistics import Sums
+from arcane_cli.version import __version__
+
+_MOST_VERDICTS = 5
+
+
+def render(findings: Findings) -> str:
+    samples = findings.statistics.samples
+    subject = samples[0].info.name + (f" and {len(samples) - 1:,} more" * (len(samples) > 1))
+    style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
+    sections = (_opening, _weights, _observables, _flows, _exactness, _files)
+    with figures.house_style():
+        body = [part for section in sections for part in section(findings)]
+    heading = element("p", f"arcane report: {subject}", kind="note")
+    return document(f"arcane report: {subject}", style, [heading, *body])
+
+
+def _note(*sentences: str) -> Markup:
+    return element("p", " ".join(filter(None, sentences)), kind="note")
+
+
+def _opening(findings: Findings) -> Iterator[Markup]:
+    top = headline(findings)
+    title = element("h1", top.title)
+    yield element("div", title, paragraphs(top.sentences), kind=f"verdict {top.tone}")
+    tiles = (element("div", element("b", value), _note(what)) for value, what in top.tiles)
+    yield element("div", *tiles, kind="tiles")
+    if findings.warnings:
+        warnings = paragraphs(f"Warning: {text}" for text in findings.warnings)
+        yield element("div", warnings, kind="verdict doubtful")
+
+
+def _weights(findings: Findings) -> Iterator[Markup]:
+    yield element("h2", "Weights")
+    totals = findings.totals
+    columns = {"this sample": findings.own}
+    if totals is not None:
+        columns = {"before": totals[0], "after": totals[1]}
+    # The unit of the sums differs from one column to the next.
+    numbers = table([row for row in sums_rows(columns) if row[0] != "sum of weights"])
+    svg = figures.as_svg(figures.weights_figure(findings))
+    yield element("div", numbers, picture(svg, "the distribution of event weights"), kind="pair")
+    yield _note(*_origin(findings))
+
+
+def _origin(findings: Findings) -> Iterator[str]:
+    if findings.kind is Kind.RECORDED and findings.paired:
+        yield f"After: the same events, reweighted with {findings.strategy} and not unweighted."
+    if findings.kind is not Kind.OUTPUT:
+        return
+    yield f"Reweighted with {findings.strategy or 'an unknown function'}."
+    if findings.totals is not None:
+        yield "The table's first column is the generator's sample, as the header records it."
+    if findings.paired and findings.was_applied("w_ref"):
+        yield (
+            "The figures show only the events that unweighting kept, with W_mc rescaled like the "
+            "new weight. These still estimate the generator's distributions and local f_neg, but "
+            "their spread and their errors are not the generator's."
+        )
+
+
+def _observables(findings: Findings) -> Iterator[Markup]:
+    yield element("h2", "Distributions and the local sign problem")
+    if not findings.observables:
+        yield _note("No variable that arcane knows varies in these events. Name one with --by.")
+        return
+    yield _note(*_how_to_read(findings))
+    for each in findings.observables:
+        variable, missing = each.variable, each.before.get(each.bins.slots - 1)
+        parts = [element("h3", f"{variable.name} ", element("span", variable.meaning, kind="note"))]
+        if missing is None or len(each.before) > 1:
+            svg = figures.as_svg(figures.observable_figure(each, findings))
+            parts.append(picture(svg, f"the distribution of {variable.name}"))
+        if missing is not None:
+            share = percent(missing.f_neg)
+            parts.append(_note(f"{missing.events:,} events have no value; their f_neg is {share}."))
+        yield element("section", *parts)
+
+
+def _how_to_read(findings: Findings) -> Iterator[str]:
+    if findings.paired:
+        yield (
+            "Before and after are the same events, so the errors on their ratio come from the "
+            "difference in each event. The band is the error of the new distribution alone."
+        )
+        yield "Ratios and gains are left out where that is within three errors of zero."
+    if findings.has_pulls and findings.deferred:
+        yield "The ratios include the deferred contribution; the pulls leave it out."
+    if findings.has_pulls and findings.rough_pulls:
+        yield "Here a pull can be too large in a bin where a rare pathway has not occurred."
+    yield f"Local measures need {figures.FEWEST_EVENTS} events in a bin."
+    yield "Grey bins are underflow and overflow. A triangle marks a bin below a log scale."
+
+
+def _flows(findings: Findings) -> Iterator[Markup]:
+    if findings.kind is Kind.PLAIN:
+        return
+    yield element("h2", "Flow of weight among pathways" if findings.paired else "Weight by pathway")
+    if not findings.flows:
+        yield _note("The output has no records. `arcane reweight --keep-history` keeps them.")
+    for flow in findings.flows:
+        assert flow.variable.term is not None
+        svg = figures.as_svg(figures.flow_figure(flow, findings))
+        yield element(
+            "section",
+            element("h3", f"Term {flow.variable.term.name}"),
+            picture(svg, "the weight on each pathway"),
+            table(_flow_rows(flow, flow.variable.term.roles, findings)),
+        )
+
+
+def _flow_rows(flow: Comparison, roles: tuple[str, ...], findings: Findings) -> list[list[str]]:
+    unit = " (pb)" if findings.in_pb else ""
+    heading = ["pathway", "role", "events", f"Σw{unit}", "f_neg"]
+    if findings.paired:
+        heading[3:] = [f"before{unit}", "f_neg", f"after{unit}", "f_neg", f"received{unit}"]
+    rows = [heading]
+    slots = [(slot, *pair) for slot, pair in enumerate(zip(flow.bins.names, roles, strict=True), 1)]
+    if (last := flow.bins.slots - 1) in flow.before:
+        slots.append((last, "no record", ""))
+    for slot, name, role in slots:
+        before, after = flow.before.get(slot, Sums()), flow.after.get(slot, Sums())
+        row = [name, role, f"{before.events:,}"]
+        for sums in (before, after)[: 1 + findings.paired]:
+            row += [with_error(sums.sum_w, sums.sum_w2**0.5), percent(sums.f_neg)]
+        if findings.paired:
+            row.append(with_error(after.sum_w - before.sum_w, flow.seen_error[slot]))
+        rows.append(row)
+    return rows
+
+
+def _exactness(findings: Findings) -> Iterator[Markup]:
+    if findings.kind is Kind.PLAIN:
+        return
+    yield element("h2", "Exactness tests")
+    if not findings.verdicts:
+        yield _note("They need the generator's file: run `arcane check` or `arcane report` on it.")
+        return
+    *files, overall = findings.verdicts
+    failed = [verdict for verdict in files if not verdict.passed]
+    if files:
+        yield _note(f"{len(files) - len(failed):,} of {len(files):,} files pass on their own.")
+    for verdict in (overall, *failed[:_MOST_VERDICTS]):
+        yield element("section", *_verdict(verdict))
+
+
+def _verdict(verdict: Verdict) -> Iterator[Markup]:
+    summary = verdict_heading(verdict, "passed" if verdict.passed else "FAILED")
+    tone = "bad" if not verdict.passed else "good" if verdict.tests else "doubtful"
+    yield element(
+        "div", paragraphs([summary, *verdict.describe_findings()]), kind=f"verdict {tone}"
+    )
+    for term in verdict.terms:
+        yield table(pathway_rows(term, f"pathway of {term.name}"))
+        if term.detectable_bias:
+            reach = percent(term.detectable_bias, 2)
+            yield _note(f"This sample could have revealed a bias of {reach} in the cross section.")
+        yield paragraphs(term.notes, "note")
+
+
+def _files(findings: Findings) -> Iterator[Markup]:
+    statistics = findings.statistics
+    yield element("h2", "Files")
+    rows = [["file", "events", "normalisation", "cross section"]]
+    rows += [
+        [
+            sample.info.name,
+            f"{sample.sums.events:,}",
+            sample.normalisation.kind or "unknown",
+            with_error(sample.cross_section, sample.normalisation.error, " pb"),
+        ]
+        for sample in statistics.samples
+    ]
+    if len(statistics.samples) > 1:
+        total = with_error(statistics.cross_section, statistics.cross_section_error, " pb")
+        rows.append(["together", f"{statistics.events:,}", statistics.norm or "", total])
+    yield table(rows)
+    yield _note(
+        f"Normalisation: {statistics.norm_reason}.",
+        "" if findings.in_pb else "With no known cross section, weights are pooled as they are.",
+    )
+    yield _note(f"Made by arcane {__version__}. The method is that of arXiv:2502.08052.")

@@ -1,0 +1,1 @@
+"""`reweight` and `unweight`: survey, decide, write."""

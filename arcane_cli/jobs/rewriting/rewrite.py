@@ -1,0 +1,196 @@
+"""`reweight` and `unweight`: survey, decide, write.
+
+A plan replaces the second step. The other two then need not wait for each other, and share a pass.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from arcane_cli.errors import FileAccessError, warn
+from arcane_cli.formats.base import Block, OutputSpec, Sink
+from arcane_cli.formats.outputs import check_target
+from arcane_cli.formats.table import open_source, output_for
+from arcane_cli.jobs.passes.scanning import BlockWork, Task, chunk_tasks
+from arcane_cli.jobs.passes.survey import RowTable, Survey, Surveyor, batch_of
+from arcane_cli.jobs.rewriting.decision import Decision, Plan, Request, decide, follow
+from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
+from arcane_cli.jobs.rewriting.result import Result, stored_sums
+from arcane_cli.method.unweighting import stream_key
+from arcane_cli.options import ReadOptions, RunOptions, Settings
+from arcane_cli.runtime.workers import start_workers
+from arcane_cli.version import __version__
+
+if TYPE_CHECKING:
+    from arcane_cli.method.exactness.verdict import Verdict
+
+
+def rewrite(
+    path: str,
+    target: str,
+    reading: ReadOptions,
+    settings: Settings,
+    run: RunOptions,
+    plan: Plan | None = None,
+) -> Result:
+    check_target(target, [path, *settings.files])
+    with open_source(path, reading, rereadable=plan is None) as source:
+        output = output_for(source, target, run.friend)
+        surveyor = Surveyor(source, settings, for_workers=run.jobs > 1)
+        request = Request(output, settings, run, stream_key(run.seed, source.fingerprint()))
+        job = _Job(request, surveyor)
+        if plan is None:
+            with open_ledger() as ledger:
+                job.survey_into(ledger)
+                decision = decide(request, job.survey, ledger)
+                result = job.write(decision, ledger)
+        else:
+            decision = follow(request, plan)
+            result = job.survey_and_write(decision, plan)
+        _warn_of(request, decision, result)
+        return result
+
+
+class _Job:
+    """The passes over one source."""
+
+    def __init__(self, request: Request, surveyor: Surveyor) -> None:
+        self._request, self._surveyor = request, surveyor
+        self._source, self._run = request.source, request.run
+        self._verdict: Verdict | None = None
+        self.survey = Survey()
+
+    def survey_into(self, ledger: Ledger) -> None:
+        with start_workers(self._run.jobs, self._surveyor.work) as workers:
+            for _, measured in self._surveyor.measurements(workers):
+                ledger.append(measured)
+        self._verdict = self._surveyor.conclude(self._run.force)
+        for _, table in ledger.windows():
+            self.survey.add(table)
+
+    def write(self, decision: Decision, ledger: Ledger) -> Result:
+        result = self._result(decision)
+        with self._request.output.open(self._spec(decision, result)) as sink:
+            render = self._renderer(sink, decision)
+            with start_workers(self._run.jobs, render) as workers:
+                for _, payload in render.run(self._second_pass(ledger), workers):
+                    sink.write(payload)
+            self._source.check_unchanged()
+            sink.finish(None)
+        return result
+
+    def survey_and_write(self, decision: Decision, plan: Plan) -> Result:
+        with self._request.output.open(self._spec(decision, None)) as sink:
+            render = self._renderer(sink, decision)
+            with start_workers(self._run.jobs, self._surveyor.work, render) as workers:
+
+                def surveyed() -> Iterator[Task]:
+                    for chunk, measured in self._surveyor.measurements(workers):
+                        position = self.survey.raw.events
+                        self.survey.add(measured.table)
+                        decision.harvest.add(position, measured.table)
+                        yield chunk, measured.rows, position
+
+                for _, payload in render.run(surveyed(), workers):
+                    sink.write(payload)
+            self._verdict = self._surveyor.conclude(self._run.force)
+            self._source.check_unchanged()
+            plan.require_similar(self._source, self.survey, decision.convention.converted)
+            result = self._result(decision)
+            sink.finish(self._step(decision, result))
+        return result
+
+    def _second_pass(self, ledger: Ledger) -> Iterator[Task]:
+        self._source.check_unchanged()
+        tasks = chunk_tasks(self._source, "writing", self._run.jobs > 1)
+        try:
+            for task, arguments in zip(tasks, ledger.chunks(), strict=True):
+                yield *task, *arguments
+        except ValueError:
+            raise self._changed() from None
+
+    def _changed(self) -> FileAccessError:
+        return FileAccessError(
+            f"{self._source.info.name} changed between the passes.\nRun again when it is complete."
+        )
+
+    def _renderer(self, sink: Sink, decision: Decision) -> BlockWork[Any]:
+        def render(block: Block, rows: RowTable, position: int) -> Any:
+            batch = batch_of(rows)
+            if batch.events != block.events:
+                raise self._changed()
+            outcome = decision.rejection.outcome(batch, rows["delta"].copy(), position)
+            return sink.render(block, outcome)
+
+        return BlockWork(self._surveyor.loader, render)
+
+    def _result(self, decision: Decision) -> Result:
+        harvest = decision.harvest
+        return Result(
+            before=self.survey.raw,
+            after=harvest.kept.total,
+            norm_before=decision.normalisation.kind,
+            norm_after=decision.convention.norm,
+            norm_reason=decision.norm_reason,
+            cross_section_before=decision.cross_section_before,
+            cross_section_after=decision.cross_section_after,
+            w_ref=decision.rejection.w_ref,
+            efficiency=decision.efficiency,
+            overweight_events=harvest.overweight,
+            verdict=self._verdict,
+            rejection_error=harvest.rejection_error(decision.convention, self._run.friend),
+        )
+
+    def _step(self, decision: Decision, result: Result | None) -> dict[str, object]:
+        """The attributes of this run's `<applied>` element."""
+        settings, corrector = self._request.settings, self._surveyor.corrector
+        return {
+            "step": settings.step,
+            "version": __version__,
+            "strategy": corrector and os.path.basename(corrector.name),
+            "seed": self._run.seed,
+            "w_ref": decision.rejection.w_ref,
+            "efficiency": decision.efficiency,
+            "variations": settings.variations,
+            "force": "yes" if self._run.force else None,
+            "xsecup_before": self._source.info.evidence.xsecup,
+            "plan": decision.plan,
+            **(stored_sums(result) if result else {}),
+        }
+
+    def _spec(self, decision: Decision, result: Result | None) -> OutputSpec:
+        settings, convention = self._request.settings, decision.convention
+        reweighted = settings.step == "reweight"
+        in_pb = decision.normalisation.to_pb is not None and convention.norm in ("average", "sum")
+        return OutputSpec(
+            declaration=self._source.info.declaration.text_after(
+                self._step(decision, result), convention.norm if in_pb else None
+            ),
+            reweighted=reweighted,
+            keep_history=self._run.keep_history or not reweighted,
+            variations=settings.variations,
+            friend=self._run.friend,
+            norm=convention.norm,
+            converted=convention.converted,
+            signed=decision.signed,
+            processes=decision.processes,
+            after=result.after if result else None,
+            rows_per_event=decision.rows_per_event,
+        )
+
+
+def _warn_of(request: Request, decision: Decision, result: Result) -> None:
+    idwtup, converted = request.source.info.evidence.idwtup, decision.convention.converted
+    if converted and request.for_shower and idwtup is not None:
+        warn(
+            f"the output has IDWTUP {-4 if decision.signed else 4}, and its mean weight is the "
+            f"cross section in pb. Under the input's convention (IDWTUP {idwtup}, norm "
+            f"{result.norm_before}) a shower could get the signs, the relative weights or the "
+            "cross section wrong."
+        )
+    elif converted:
+        warn("the output's mean weight is the cross section in pb, unlike the input's.")
+    if not result.after.events:
+        warn("the output has no events.")

@@ -1,0 +1,1 @@
+"""`stats`: the sums, their breakdown, and a preview of reweighting."""

@@ -1,0 +1,105 @@
+"""Sums and results as readable text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from arcane_cli.jobs.rewriting.result import Result
+    from arcane_cli.method.exactness.verdict import TermSummary, Verdict
+    from arcane_cli.method.statistics import Sums
+
+UNDEFINED = "n/a"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column to the left, the others to the right."""
+    widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(max(map(len, rows)))]
+    return "\n".join(
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return UNDEFINED if value is None else f"{value:.{digits}g}"
+
+
+def count(value: float | None) -> str:
+    return UNDEFINED if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def percent(value: float | None, digits: int = 3) -> str:
+    return UNDEFINED if value is None else f"{100 * value:.{digits}g} %"
+
+
+def with_error(value: float | None, error: float | None, unit: str = "", scale: float = 1) -> str:
+    """To two digits of the error."""
+    if value is None:
+        return UNDEFINED
+    value, error = value * scale, (error or 0.0) * scale
+    if not 1e-9 * abs(value) < error < math.inf:
+        return f"{value:.6g}{unit}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    if decimals > 7 or abs(value) >= 1e7:
+        return f"{value:.5g} ± {error:.2g}{unit}"
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
+
+
+def sums_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
+    each = list(columns.values())
+    heading = [["", *columns]] if any(columns) else []
+    return [
+        *heading,
+        ["events", *(f"{s.events:,}" for s in each)],
+        ["negative events", *(f"{s.negative_events:,}" for s in each)],
+        ["sum of weights", *(number(s.sum_w, 7) for s in each)],
+        ["f_neg (by weight)", *(with_error(s.f_neg, s.f_neg_error, " %", 100) for s in each)],
+        ["SP", *(with_error(s.sp, s.sp_error) for s in each)],
+        ["cost factor 1 + SP", *(number(s.cost_factor) for s in each)],
+        ["CV²", *(number(s.cv2) for s in each)],
+        ["effective events", *(count(s.n_eff) for s in each)],
+        ["unweighting efficiency", *(percent(s.unweighting_efficiency) for s in each)],
+    ]
+
+
+def verdict_heading(verdict: Verdict, outcome: str) -> str:
+    if verdict.passed and not verdict.tests:
+        return f"{verdict.name}: too few events for any test."
+    return (
+        f"{verdict.name}: {outcome}. Of {verdict.tests:,} tests the worst is at "
+        f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
+    )
+
+
+def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:
+    return [
+        [title, "events", "seen / expected", "would fail at"],
+        *(
+            [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
+            for p in term.pathways
+        ),
+    ]
+
+
+def describe_result(result: Result) -> str:
+    rows = sums_rows({"before": result.before, "after": result.after})
+    sections = (result.cross_section_before, result.cross_section_after)
+    if any(sections):
+        cells = (with_error(s[0], s[1], " pb") if s else UNDEFINED for s in sections)
+        rows.append(["cross section", *cells])
+    lines = [
+        table(rows),
+        "",
+        f"Normalisation: {result.norm_before or 'unknown'} ({result.norm_reason}).",
+    ]
+    if result.w_ref is not None:
+        lines.append(
+            f"Unweighted with W_ref = {result.w_ref:.6g}, at efficiency "
+            f"{percent(result.efficiency)}; {result.overweight_events:,} events stay overweight."
+        )
+    if result.verdict and result.verdict.passed and result.verdict.tests:
+        lines.append(f"The records pass {result.verdict.tests:,} exactness tests.")
+    return "\n".join(lines)

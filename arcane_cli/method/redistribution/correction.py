@@ -1,0 +1,113 @@
+"""From a function's g to W_Δ (arXiv:2502.08052, sections 2, 5.2 and 5.3)."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from arcane_cli.arrays import FloatArray
+from arcane_cli.errors import ArcaneError, RowFault
+from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.events import require_weights
+from arcane_cli.method.history import History, Records
+from arcane_cli.method.redistribution.view import RedistributionFunction, view_of
+
+_SUM_TOLERANCE = 1e-11
+_CANCELLED = 1e-8
+_MEND_FUNCTION = "That would bias the sample. docs/plugins.md gives the rules for g."
+
+
+class Corrector(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def check_source(
+        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
+    ) -> None:
+        """Refuse, or warn of, a file that this corrector is not meant for."""
+
+    def stage_correction(self, records: Records) -> FloatArray:
+        """δ, which is added to the stage weight of each record."""
+
+
+@dataclass(frozen=True)
+class FunctionCorrector:
+    name: str
+    function: RedistributionFunction
+
+    def check_source(
+        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
+    ) -> None:
+        """A function fits any file."""
+
+    def stage_correction(self, records: Records) -> FloatArray:
+        return records.of_taken(self.verified_g(records)) / records.density
+
+    def verified_g(self, records: Records) -> FloatArray:
+        """Call the function, and refuse any g that could change the visible distribution."""
+        g = self._call(records)
+        who = f"the function {self.name}"
+        records.refuse(~np.isfinite(g), f"{who} gave a g that is not finite", _MEND_FUNCTION)
+        records.refuse(
+            (g != 0) & (records.p == 0),
+            f"{who} gave a g that is not 0 for a pathway with p = 0",
+            _MEND_FUNCTION,
+        )
+        total, target = g.sum(axis=1), records.deferred_f
+        scale = np.abs(g).sum(axis=1) + np.nansum(np.abs(records.f), axis=1)
+        records.refuse(
+            ~(np.abs(total - target) <= _SUM_TOLERANCE * scale),
+            lambda i: f"{who} gave a g that sums to {total[i]:.12g}, not {target[i]:.12g}",
+            _MEND_FUNCTION,
+        )
+        return g
+
+    def _call(self, records: Records) -> FloatArray:
+        term = records.term.name
+        try:
+            # Standard output may be carrying events.
+            with redirect_stdout(sys.stderr):
+                g = np.asarray(self.function(view_of(records)))
+        except RowFault as fault:
+            cause = f"in term {term}, {fault.cause}."
+            raise type(fault)(records.rows[fault.row], cause, fault.remedy, term) from None
+        except ArcaneError:
+            raise
+        except (Exception, SystemExit) as error:
+            problem = f"raised {type(error).__name__}: {error}"
+        else:
+            if g.shape == records.p.shape and g.dtype.kind in "fiu":
+                return g.astype(np.float64)
+            problem = (
+                f"returned {g.dtype} of shape {g.shape}, not numbers of shape {records.p.shape}"
+            )
+        cause = (
+            f"in term {term}, for the batch that starts here, the function {self.name} {problem}."
+        )
+        raise RowFault(records.rows[0], cause, "docs/plugins.md gives the rules for g.", term)
+
+
+def weight_corrections(history: History, corrector: Corrector) -> FloatArray:
+    """W_Δ for each row: corrections add within a stage, and stages multiply."""
+    corrected = {name: weights.copy() for name, weights in history.stage_weights.items()}
+    product = np.ones(len(history.weight))
+    with np.errstate(all="ignore"):
+        for records in history.records:
+            if len(records):
+                corrected[records.term.stage][records.rows] += corrector.stage_correction(records)
+        for name, weights in corrected.items():
+            cancelled = np.abs(weights) <= _CANCELLED * np.abs(history.stage_weights[name])
+            product *= np.where(cancelled, 0.0, weights)
+        # As a ratio, so that an emptied event gets exactly −W_mc and an untouched one exactly 0.
+        delta = np.where(
+            history.product != 0,
+            history.weight * (product / history.product - 1),
+            history.factor * product,
+        )
+    require_weights(delta, "the correction W_Δ")
+    return delta + 0.0

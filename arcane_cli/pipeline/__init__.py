@@ -1,1 +1,0 @@
-"""The jobs: survey a source (sums), plan (W_ref and scale), write."""

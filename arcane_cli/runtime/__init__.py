@@ -1,0 +1,1 @@
+"""What runs the jobs: worker processes, signals and progress bars."""
