@@ -14,7 +14,9 @@ from arcane_cli.method.history import History
 from arcane_cli.options import ReadOptions
 
 
-def check_files(paths: Sequence[str], reading: ReadOptions) -> list[Verdict]:
+def check_files(
+    paths: Sequence[str], reading: ReadOptions, names: Sequence[str] = ()
+) -> list[Verdict]:
     """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
     audit, seen = Audit(), SeenSamples()
     for source in each_sample(paths, reading):
