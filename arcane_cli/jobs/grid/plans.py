@@ -78,6 +78,9 @@ class Plan:
                 "files with history records, without --unweight-only."
             )
 
+    def for_source(self, source: Source) -> Plan:
+        return self
+
     def require_events(self) -> None:
         if not self.survey.new.total.sum_abs_w:
             raise InputError(f"{self.name}: no surveyed event has a weight.\n{_PLAN_AGAIN}")
