@@ -50,6 +50,7 @@ def reweight(
     unweight: bool = True,
     w_ref: float | None = None,
     efficiency: float | None = None,
+    overweight: float | None = None,
     plan: PathLike | None = None,
     variations: str | None = None,
     keep_history: bool = False,
@@ -70,6 +71,7 @@ def reweight(
         unweight=unweight,
         w_ref=w_ref,
         efficiency=efficiency,
+        overweight=overweight,
         variations=variations,
     )
     run = RunOptions(seed=seed, jobs=jobs, keep_history=keep_history, force=force, friend=friend)
@@ -82,6 +84,7 @@ def unweight(
     *,
     w_ref: float | None = None,
     efficiency: float | None = None,
+    overweight: float | None = None,
     plan: PathLike | None = None,
     variations: str | None = None,
     friend: bool = False,
@@ -90,18 +93,30 @@ def unweight(
     reading: ReadOptions = _DEFAULT_READING,
 ) -> Result:
     """Apply rejection alone, to any file. The arguments are the options of `arcane unweight`."""
-    settings = Settings(step="unweight", w_ref=w_ref, efficiency=efficiency, variations=variations)
+    settings = Settings(
+        step="unweight",
+        w_ref=w_ref,
+        efficiency=efficiency,
+        overweight=overweight,
+        variations=variations,
+    )
     run = RunOptions(seed=seed, jobs=jobs, friend=friend)
     return _rewrite(source, target, reading, settings, run, plan)
 
 
 def check(
-    files: PathLike | Sequence[PathLike], *, reading: ReadOptions = _DEFAULT_READING
+    files: PathLike | Sequence[PathLike],
+    *,
+    by: str | Sequence[str] = (),
+    reading: ReadOptions = _DEFAULT_READING,
 ) -> list[Verdict]:
-    """Run the exactness tests: a verdict for each file, then one for files that are alike."""
+    """Run the exactness tests: a verdict for each file, then one for files that are alike.
+
+    `by` names further variables to test in, such as ROOT branches.
+    """
     from arcane_cli.jobs.checking import check_files
 
-    return check_files(path_list(files), reading)
+    return check_files(path_list(files), reading, [by] if isinstance(by, str) else by)
 
 
 def _rewrite(

@@ -41,6 +41,7 @@ class Settings:
     unweight: bool = True
     w_ref: float | None = None
     efficiency: float | None = None
+    overweight: float | None = None
     variations: str | None = None
 
     def __post_init__(self) -> None:
@@ -50,8 +51,15 @@ class Settings:
             raise UsageError("--strategy and --model exclude each other.")
         if self.step == "unweight" and (self.strategy or self.model or not self.unweight):
             raise UsageError("--strategy, --model and --no-unweight apply only to reweighting.")
-        if (self.w_ref is not None) + (self.efficiency is not None) + (not self.unweight) > 1:
-            raise UsageError("give only one of --w-ref, --efficiency and --no-unweight.")
+        chosen = (self.w_ref, self.efficiency, self.overweight)
+        if sum(value is not None for value in chosen) + (not self.unweight) > 1:
+            raise UsageError(
+                "give only one of --w-ref, --efficiency, --overweight and --no-unweight."
+            )
+        if self.overweight is not None and not 0 <= self.overweight < 1:
+            raise UsageError(
+                f"--overweight is a share from 0 to below 1, such as 0.01, not {self.overweight}."
+            )
         if self.w_ref is not None and not (math.isfinite(self.w_ref) and self.w_ref > 0):
             raise UsageError(f"--w-ref must be a positive number, not {self.w_ref}.")
         if self.efficiency is not None and not 0 < self.efficiency <= 1:

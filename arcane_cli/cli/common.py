@@ -140,6 +140,8 @@ def reading_options(function: Function) -> Function:
 VARIABLES = (
     *("pathway", "process", "scale"),
     *("multiplicity", "ht", "leading_pt", "mll", "ptll", "thrust"),
+    *("yll", "lepton_y", "singlet_pt", "singlet_y", "singlet_mass"),
+    *("partons", "parton_pt", "parton_y", "quark_y"),
 )
 seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, metavar="N", help="Results repeat for a seed."
@@ -181,6 +183,13 @@ weight_options = options(
     ),
     click.option(
         "--efficiency", type=float, metavar="E", help="Choose W_ref to keep this share of events."
+    ),
+    click.option(
+        "--overweight",
+        type=float,
+        metavar="SHARE",
+        help="Choose W_ref so that the parts of weights above it make up this share of Σ|W|, "
+        "such as 0.01. Nothing is clipped.",
     ),
     click.option(
         "--variations",

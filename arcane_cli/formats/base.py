@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from arcane_cli.arrays import FloatArray
+import numpy as np
+
+from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import Batch, Outcome, Particles, Variations
 from arcane_cli.method.history import Records
@@ -51,9 +53,19 @@ class Block(ABC):
     def particles(self) -> Particles:
         """The particles; raises UsageError if the file has none that we know."""
 
+    def particles_of(self, rows: IntArray) -> Particles:
+        """Those of some rows, given in rising order. Worth overriding if it saves parsing."""
+        every = self.particles()
+        wanted = np.isin(every.rows, rows)
+        return Particles(*(column[wanted] for column in vars(every).values()))
+
     @abstractmethod
     def column(self, name: str) -> FloatArray | None:
         """One number per row, or None: `scale`, `arcane_w_mc`, `arcane_w_delta`, or a branch."""
+
+    def other_numbers(self) -> list[FloatArray]:
+        """Columns that tell events apart, beside the weights, particles and records."""
+        return [] if (scale := self.column("scale")) is None else [scale]
 
     @abstractmethod
     def place(self, row: int, term: str | None = None) -> str:
@@ -123,9 +135,16 @@ class Source(ABC):
     def fraction_read(self) -> float | None:
         """How far `chunks` has got, if the size is known."""
 
+    def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
+        """The header's settings that choose the process, by name, and its process ids."""
+        return {}, ()
+
     def next_part(self) -> Source | None:
         """After `chunks` has ended: the next sample, if files were concatenated."""
         return None
+
+    def join_parts(self) -> None:  # noqa: B027
+        """Before `chunks`: read concatenated files as one sample, if the format allows it."""
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Refuse if the file was modified since it was opened."""

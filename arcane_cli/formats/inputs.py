@@ -36,12 +36,17 @@ class RawInput:
         self._status = os.fstat(file.fileno())
         self.seekable = stat.S_ISREG(self._status.st_mode) and file.tell() == 0
         self._unread = b""
-        self.magic = self.read_at(0, 8)
-        self._unread = self.magic
+        self.magic = self.peek(8)
 
     @property
     def size(self) -> int | None:
         return self._status.st_size if self.seekable else None
+
+    def peek(self, size: int) -> bytes:
+        """The first bytes, which stay unread. On a pipe, only before anything else is read."""
+        start = self.read_at(0, size)
+        self._unread = b"" if self.seekable else start + self._unread
+        return start
 
     def read_at(self, offset: int, size: int) -> bytes:
         """Read up to `size` bytes. A pipe ignores `offset`, so it must be read in order."""

@@ -24,7 +24,7 @@ def check_target(target: str, inputs: Iterable[str] = ()) -> None:
     if target != "-":
         if os.path.isdir(target) or not os.path.basename(target):
             raise UsageError(f"the output {target!r} is a folder.\nName a file.")
-        if not _is_stream(target) and not (folder := Path(target).resolve().parent).is_dir():
+        if not is_stream(target) and not (folder := Path(target).resolve().parent).is_dir():
             raise FileAccessError(f"cannot write {target}: there is no folder {folder}.")
     if (written := _identity(target, _STDOUT)) is None:
         return
@@ -41,7 +41,7 @@ def _identity(path: str, standard: int) -> tuple[int, int] | None:
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
-def _is_stream(target: str) -> bool:
+def is_stream(target: str) -> bool:
     if target == "-" or target.startswith(("/dev/stdout", "/dev/fd/", "/proc/self/fd/")):
         return True
     return os.path.exists(target) and not os.path.isfile(target)
@@ -63,7 +63,7 @@ def partial_files(folder: Path, names: Iterable[str]) -> list[Path]:
 @contextmanager
 def output_path(target: str) -> Iterator[Path]:
     """A path to write, for libraries that need one; its content becomes `target` at the end."""
-    if _is_stream(target):
+    if is_stream(target):
         with using_temporary_folder(), tempfile.TemporaryDirectory() as folder:
             yield (path := Path(folder, "output"))
             with output_stream(target, compress=False) as write, path.open("rb") as file:
@@ -91,7 +91,7 @@ def output_path(target: str) -> Iterator[Path]:
 def _descriptor(target: str) -> Iterator[int]:
     if target == "-":
         yield _STDOUT
-    elif _is_stream(target):
+    elif is_stream(target):
         with _writing(target), open(target, "ab", buffering=0) as file:
             yield file.fileno()
     else:

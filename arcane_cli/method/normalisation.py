@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from arcane_cli.method.running import infer_running
 from arcane_cli.method.statistics import Sums, Trials
 
 MEANINGS = {
     "average": "the mean weight is the cross section",
     "sum": "the weights sum to the cross section",
     "trials": "the cross section is the sum of weights over the sum of trials",
-    "xsecup": "the weights are relative, and XSECUP is the cross section",
+    "xsecup": "the weights are relative, and the file states the cross section",
 }
 _EVENT_NORMS = {
     "average": "average",
@@ -34,6 +35,7 @@ class Evidence:
     xsecup: float | None = None  # summed; None where it is a placeholder
     xerrup: float = 0.0
     layout: Normalisation | None = None  # for formats whose layout settles the matter
+    running: bool = False  # `xsecup` and `xerrup` are the cross section that the last event carries
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None)
         found = evidence.layout
         if found.kind == "sum":
             return found  # a sum to be kept, but in no known unit
+    elif evidence.running:
+        found = Normalisation(*infer_running(evidence.xsecup, evidence.xerrup, sums, trials))
     else:
         found = _infer(evidence, sums, trials)
     return _with_scale(found, evidence, sums, trials) if found.settled and sums.events else found
@@ -83,8 +87,9 @@ def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | 
     """A warning, if the weights give a cross section far from the one that the header states."""
     if found.to_pb is None or evidence.xsecup is None or _matches(evidence, sums, found.to_pb):
         return None
+    stated = "the last event's cross section" if evidence.running else "XSECUP"
     return (
-        f"the weights give {found.cross_section(sums):.6g} pb, but XSECUP is "
+        f"the weights give {found.cross_section(sums):.6g} pb, but {stated} is "
         f"{evidence.xsecup:.6g} pb. The weights are used; --norm changes how they are read."
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ from arcane_cli.method.history import MEND_RECORD, Records
 
 EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13
+_KNOWN_FIELDS = [0, 1, 6, 7, 8, 9]  # id, status and momentum
 TRIALS = re.compile(rb"""(\s(?:trials|ntries)\s*=\s*["']?\s*)([^\s"'>]*)""")
 _RECORD = b"#arcane"
 _STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
@@ -233,11 +234,21 @@ class LheBlock(Block):
         return np.column_stack(columns)
 
     def particles(self) -> Particles:
-        table = self.particle_table()
-        rows = owners(self.particle_counts)
-        # GiBUU gives its outgoing particles the status 0.
-        final = np.isin(table[:, 1], (0, 1))
-        return Particles(rows, np.nan_to_num(table[:, 0]).astype(np.int64), final, table[:, 6:10])
+        return _particles(owners(self.particle_counts), self.particle_table()[:, _KNOWN_FIELDS])
+
+    def particles_of(self, rows: IntArray) -> Particles:
+        """Reads only these rows' lines, if each follows the last and is a plain one."""
+        counts, newlines = self.particle_counts[rows], self.text.newlines
+        owner = np.repeat(rows, counts)
+        lines = self._head_line[owner] + places(counts)
+        starts, ends = newlines.position(lines) + 1, newlines.position(lines + 1)
+        tokens = Tokens(self.text, starts, np.minimum(ends, self._body_end[owner]))
+        plain = ~np.isin(self.text.at(self.text.skip(starts, BLANK)), list(b"#<"))
+        if len(owner) and (plain & (tokens.counts >= PARTICLE_FIELDS)).all():
+            with suppress(BadNumber):
+                columns = [tokens.numbers(tokens.column(field)) for field in _KNOWN_FIELDS]
+                return _particles(owner, np.column_stack(columns))
+        return super().particles_of(rows)
 
     def column(self, name: str) -> FloatArray | None:
         if name in _STORED:
@@ -250,6 +261,12 @@ class LheBlock(Block):
             starts = self.record_tokens[term][0]
             position = starts[starts.searchsorted(position)]
         return self.layout.line(int(position))
+
+
+def _particles(rows: IntArray, table: FloatArray) -> Particles:
+    # GiBUU gives its outgoing particles the status 0.
+    final = (table[:, 1] == 0) | (table[:, 1] == 1)
+    return Particles(rows, np.nan_to_num(table[:, 0]).astype(np.int64), final, table[:, 2:])
 
 
 def _bounds(tags: Tags) -> tuple[list[int], list[int]]:

@@ -63,7 +63,7 @@ class HeaderWriter:
 
     @property
     def _event_count(self) -> bytes:
-        """−1 under a plan, when the header is written before the events are counted."""
+        """−1 in a planned pipe, where the header is written before the events are counted."""
         return b"%d" % (self._spec.after.events if self._spec.after else -1)
 
     def _update_generation_info(self, cross_section: float) -> None:

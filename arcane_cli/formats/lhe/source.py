@@ -10,6 +10,7 @@ from arcane_cli.errors import BlockFault, TruncationFault, quote, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.cards import process_card
 from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
@@ -94,6 +95,10 @@ class LheSource(Source):
         digest.update(self.header.text.removeprefix(b"\xef\xbb\xbf").translate(None, b" \t\r\n"))
         digest.update(b" ".join(words))
         return digest.digest()
+
+    def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
+        lines = self.header.init.processes if self.header.init else []
+        return process_card(self.header.text), tuple(sorted(int(line.values[3]) for line in lines))
 
     def fraction_read(self) -> float | None:
         return self._splitter.stream.raw_offset / self._raw.size if self._raw.size else None

@@ -162,5 +162,10 @@ class RootBlock(Block):
                     return stored.values
         return None
 
+    def other_numbers(self) -> list[FloatArray]:
+        names = [name for name in sorted(self.table.branches) if self.table.shape(name)]
+        stored = map(self.numbers, names[:: len(names) // 32 + 1])
+        return [np.bincount(s.rows, s.values, len(s.counts)).astype(np.float64) for s in stored]
+
     def place(self, row: int, term: str | None = None) -> str:
         return f"entry {self._start + row:,} of {self.table.path}"

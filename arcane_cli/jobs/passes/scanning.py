@@ -138,6 +138,6 @@ def note_truncation(source: Source, events: int) -> None:
 def require_single_part(source: Source) -> None:
     if source.next_part() is not None:
         raise InputError(
-            f"{source.info.name} is several LHE files concatenated, each with a normalisation of "
+            f"{source.info.name} is several files concatenated, each with a normalisation of "
             "its own.\nProcess them one by one, or together with `arcane batch`."
         )

@@ -25,7 +25,7 @@ class Convention:
     converted: bool = False
 
     def divides_by_kept_events(self, friend: bool) -> bool:
-        return self.norm != "sum" and not friend
+        return self.norm not in ("sum", "trials") and not friend
 
 
 def unsettled(name: str, found: Normalisation) -> InputError:
@@ -61,13 +61,16 @@ def choose_convention(
         keep = shower_reads_right(idwtup, norm, unit_factor is not None, signed)
     else:
         # A friend tree cannot change the trial counts in the main tree.
-        keep = friend or norm in ("average", "sum", None)
+        keep = friend or info.evidence.running or norm in ("average", "sum", None)
     if norm is None and keep and efficiency == 1:
         return Convention(None, 1.0)
     if norm is None or (not keep and found.to_pb is None):
         raise unsettled(info.name, found)
     if not keep:
         return Convention("average", efficiency * (found.to_pb or 1.0), converted=True)
+    if info.evidence.running:
+        # The trials of rejected events pass to kept ones, so the sum of weights must stay too.
+        return Convention(norm, efficiency if norm == "average" else 1.0)
     if norm == "xsecup":
         return Convention(norm, unit_factor or 1.0)
     # A friend tree holds the rejected events too, as zeros.
@@ -134,7 +137,7 @@ def output_cross_sections(
     if convention.norm is None or found.to_pb is None or not kept.events:
         return None
     per_weight = 1 / kept.events if convention.divides_by_kept_events(friend) else 1.0
-    if friend:
+    if friend or convention.norm == "trials":
         per_weight = found.to_pb / survey.raw.events
     elif convention.norm == "xsecup":
         # The weights have no unit, so their total size stands for the surveyed one.
