@@ -15,10 +15,10 @@ from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
 from arcane_cli.formats.lhe.markup import contains
 from arcane_cli.formats.lhe.named_weights import NamedWeights
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.lhe.tags import Tags
-from arcane_cli.formats.lhe.text import BLANK, HASH, NEWLINE, SPACE
-from arcane_cli.formats.lhe.tokens import Tokens
+from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.text.text import BLANK, HASH, NEWLINE, SPACE
+from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
 from arcane_cli.method.events import Batch, Particles, Variations, require_weights
 from arcane_cli.method.history import MEND_RECORD, Records

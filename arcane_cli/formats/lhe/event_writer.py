@@ -7,11 +7,11 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.block import LheBlock
-from arcane_cli.formats.lhe.edits import Edits
 from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, Elements, find_elements
-from arcane_cli.formats.lhe.text import CLOSE, SPACE
-from arcane_cli.formats.lhe.tokens import Tokens
 from arcane_cli.formats.printing import print_weights
+from arcane_cli.formats.text.edits import Edits
+from arcane_cli.formats.text.text import CLOSE, SPACE
+from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.method.events import Outcome, Variations
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from arcane_cli.errors import InputError, quote
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.lhe.markup import closing_tag, mask, on_hash_line, opening_tag, weight_id
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
 from arcane_cli.method.normalisation import Evidence
 

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from arcane_cli.formats.base import CrossSection, OutputSpec
-from arcane_cli.formats.lhe.edits import Edits
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, Header, Init
 from arcane_cli.formats.lhe.markup import attribute, closing_tag, opening_tag, weight_id
 from arcane_cli.formats.lhe.named_weights import VARIATION, kind_of
-from arcane_cli.formats.lhe.text import Text
+from arcane_cli.formats.text.edits import Edits
+from arcane_cli.formats.text.text import Text
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
 
 _OUR_GROUP = (

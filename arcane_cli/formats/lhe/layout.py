@@ -12,7 +12,7 @@ from arcane_cli.arrays import BoolArray, IntArray, first_true
 from arcane_cli.errors import BlockFault, quote
 from arcane_cli.formats.lhe.markup import mask
 from arcane_cli.formats.lhe.tags import TagIndex, Tags
-from arcane_cli.formats.lhe.text import SPACE, Text
+from arcane_cli.formats.text.text import SPACE, Text
 
 MEND_FILE = "The file is damaged there; correct it, or write it again."
 _STRAY = re.compile(

@@ -12,9 +12,9 @@ from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true, place
 from arcane_cli.errors import quote
 from arcane_cli.formats.lhe.layout import Layout
 from arcane_cli.formats.lhe.markup import contains, weight_id
-from arcane_cli.formats.lhe.numbers import BadNumber
-from arcane_cli.formats.lhe.text import SLASH
-from arcane_cli.formats.lhe.tokens import Tokens
+from arcane_cli.formats.text.numbers import BadNumber
+from arcane_cli.formats.text.text import SLASH
+from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
 from arcane_cli.method.events import MAX_WEIGHT
 

@@ -11,9 +11,9 @@ from arcane_cli.formats.base import Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.cards import process_card
-from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
+from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.options import ReadOptions
 
 BLOCK_SIZE = 1 << 21

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
-from arcane_cli.formats.lhe.decoding import DecodedStream
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
 from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
-from arcane_cli.formats.lhe.text import NEWLINE, Text
+from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.formats.text.text import NEWLINE, Text
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20

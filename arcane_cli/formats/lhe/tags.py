@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, IntArray, first_true
-from arcane_cli.formats.lhe.text import CLOSE, SLASH, SPACE, Text
+from arcane_cli.formats.text.text import CLOSE, SLASH, SPACE, Text
 
 
 class Tags(NamedTuple):

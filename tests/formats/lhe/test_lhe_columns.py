@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arcane_cli.formats import printing
-from arcane_cli.formats.lhe import decimals
-from arcane_cli.formats.lhe.edits import Edits
-from arcane_cli.formats.lhe.marks import TILE, Marks
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.lhe.text import NEWLINE, Text
-from arcane_cli.formats.lhe.tokens import Tokens
+from arcane_cli.formats.text import decimals
+from arcane_cli.formats.text.edits import Edits
+from arcane_cli.formats.text.marks import TILE, Marks
+from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.text.text import NEWLINE, Text
+from arcane_cli.formats.text.tokens import Tokens
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 
@@ -53,7 +53,7 @@ def test_that_comparison_sees_a_second_rounding():
 
 def test_mixed_spellings_need_no_python_object_for_each():
     words = [b"3", b"-1.250e-03", b"+7.000e+11", b".5D+002", b"-0", b"-.1D-002"] * 200
-    with patch("arcane_cli.formats.lhe.tokens.parse_numbers", side_effect=AssertionError):
+    with patch("arcane_cli.formats.text.tokens.parse_numbers", side_effect=AssertionError):
         assert not misread(words)
 
 

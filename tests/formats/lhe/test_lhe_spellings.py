@@ -23,7 +23,7 @@ from support import (
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -9,7 +9,7 @@ from itertools import chain
 
 from arcane_cli.formats.compression import StreamCut, StreamDamaged, codec_for_content
 from arcane_cli.formats.inputs import RawInput
-from arcane_cli.formats.lhe.text import NEWLINE, Text
+from arcane_cli.formats.text.text import NEWLINE, Text
 
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

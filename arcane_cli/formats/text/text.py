@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, ByteArray, IntArray
-from arcane_cli.formats.lhe.marks import TILE, WORD, Marks, lowest_bit, pack, tiles
-from arcane_cli.formats.lhe.spans import rows_at
+from arcane_cli.formats.text.marks import TILE, WORD, Marks, lowest_bit, pack, tiles
+from arcane_cli.formats.text.spans import rows_at
 
 NEWLINE, SLASH, CLOSE, HASH = b"\n/>#"
 _NEAR = 8 * WORD

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, owners
-from arcane_cli.formats.lhe.decimals import MARGIN, read_alike
-from arcane_cli.formats.lhe.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.lhe.spans import copy_spans
-from arcane_cli.formats.lhe.text import Text
+from arcane_cli.formats.text.decimals import MARGIN, read_alike
+from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
+from arcane_cli.formats.text.spans import copy_spans
+from arcane_cli.formats.text.text import Text
 
 
 class Tokens:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from arcane_cli.arrays import ByteArray, IntArray, TextArray
-from arcane_cli.formats.lhe.spans import copy_spans
-from arcane_cli.formats.lhe.text import BLANK, NEWLINE, Text
+from arcane_cli.formats.text.spans import copy_spans
+from arcane_cli.formats.text.text import BLANK, NEWLINE, Text
 
 
 class Edits:

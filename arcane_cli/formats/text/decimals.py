@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcane_cli.arrays import ByteArray, FloatArray, IntArray
-from arcane_cli.formats.lhe.spans import rows_at
+from arcane_cli.formats.text.spans import rows_at
 
 MARGIN = 32  # bytes that must follow the start of the last word
 
