@@ -8,7 +8,8 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
-from arcane_cli.jobs.tables import pathway_rows, percent, table, verdict_heading, with_error
+from arcane_cli.jobs.tables import percent, table, with_error
+from arcane_cli.jobs.verdicts import pathway_rows, verdict_heading
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, Verdict

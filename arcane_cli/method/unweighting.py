@@ -88,7 +88,7 @@ class Rejection:
 
 @dataclass
 class Spectrum:
-    """A mergeable histogram of |W| in bins under 1 % wide, to find W_ref for an efficiency."""
+    """A mergeable histogram of |W| in bins under 1 % wide, from which W_ref is chosen."""
 
     bins: IntArray = field(default_factory=lambda: np.zeros(0, np.int64))
     counts: FloatArray = field(default_factory=lambda: np.zeros(0))
@@ -110,6 +110,24 @@ class Spectrum:
             return float(self.counts[self.sums > 0].sum() / self.counts.sum())
         accepted = np.minimum(self.sums, self.counts * w_ref).sum() / w_ref
         return float(accepted / self.counts.sum())
+
+    def _finite(self) -> tuple[FloatArray, FloatArray]:
+        """The count and the mean |W| of each bin, less the events that have no weight."""
+        filled = (self.sums > 0) & (self.bins < np.float64(ALWAYS_KEPT).view(np.int64) >> 45)
+        return self.counts[filled], self.sums[filled] / self.counts[filled]
+
+    def spread(self, w_ref: float) -> float:
+        """(Σ|w|)² / Σw² as expected after rejection: N_eff, were no weight negative."""
+        counts, means = self._finite()
+        sizes = means / w_ref
+        return float((counts @ sizes) ** 2 / (counts @ (sizes * np.maximum(sizes, 1))))
+
+    def w_ref_for_overweight(self, share: float) -> float:
+        """The W_ref at which Σ max(|W| − W_ref, 0) is this share of Σ|W|."""
+        counts, means = self._finite()
+        above, weight_above = counts[::-1].cumsum(), (counts * means)[::-1].cumsum()
+        # Each is the answer if just the bins from there up are overweight, and else too low.
+        return float(((weight_above - share * weight_above[-1]) / above).max())
 
     def w_ref_for(self, efficiency: float) -> float:
         filled, reachable = self.sums > 0, self.efficiency(None)

@@ -26,6 +26,7 @@ from arcane_cli.method.exactness.tally import Axes, TermTally, axes_around, merg
 from arcane_cli.method.history import History
 from arcane_cli.method.redistribution.correction import weight_corrections
 from arcane_cli.method.statistics import Sums, SumsByKey, Trials
+from arcane_cli.method.trade_off import better_choice, trade_off
 from arcane_cli.method.unweighting import ALWAYS_KEPT, Spectrum, magnitudes
 from arcane_cli.options import Settings
 from arcane_cli.runtime.workers import Workers
@@ -102,7 +103,24 @@ class Survey:
             return None
         if settings.efficiency is not None:
             return self.spectrum.w_ref_for(settings.efficiency)
+        if share := getattr(settings, "overweight", None):
+            return min(self.spectrum.w_ref_for_overweight(share), self.largest)
         return settings.w_ref or self.largest
+
+    def warn_of_loss(self, settings: Settings) -> None:
+        """Say so if W_ref was left to a few heavy events, and they cost much of the sample."""
+        chosen = (settings.w_ref, settings.efficiency, getattr(settings, "overweight", None))
+        if not settings.unweight or any(value is not None for value in chosen):
+            return
+        choices = trade_off(self.spectrum, self.largest, self.new.total)
+        if better := better_choice(choices):
+            default = choices[0]
+            warn(
+                f"equal magnitudes keep only about {default.events:,.0f} of {self.raw.events:,} "
+                f"events (N_eff {default.n_eff:,.0f}), since a few heavy ones set W_ref.\n"
+                f"--overweight {better.overweight:g} would keep about {better.events:,.0f} (N_eff "
+                f"{better.n_eff:,.0f}), with the heavy ones left overweight. Both are exact."
+            )
 
 
 def require_records(info: FileInfo) -> None:

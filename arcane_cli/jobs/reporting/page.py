@@ -10,7 +10,8 @@ from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
-from arcane_cli.jobs.tables import pathway_rows, percent, sums_rows, verdict_heading, with_error
+from arcane_cli.jobs.tables import percent, sums_rows, with_error
+from arcane_cli.jobs.verdicts import pathway_rows, verdict_heading
 from arcane_cli.method.exactness.verdict import Verdict
 from arcane_cli.method.statistics import Sums
 from arcane_cli.version import __version__

@@ -27,6 +27,8 @@ class Result:
     overweight_events: int
     verdict: Verdict | None
     rejection_error: float  # the part of the error on `after.sum_w` that rejection adds
+    unrejected: Sums | None = None  # the new weights of all events, in the input's unit
+    deferred: bool = False  # whether the weights before lack a deferred contribution
 
 
 def stored_sums(result: Result) -> dict[str, object]:

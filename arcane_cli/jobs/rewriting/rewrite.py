@@ -46,6 +46,7 @@ def rewrite(
                 job.survey_into(ledger)
                 decision = decide(request, job.survey, ledger)
                 result = job.write(decision, ledger)
+            job.survey.warn_of_loss(settings)
         else:
             decision = follow(request, plan)
             result = job.survey_and_write(decision, plan)
@@ -127,7 +128,7 @@ class _Job:
         return BlockWork(self._surveyor.loader, render)
 
     def _result(self, decision: Decision) -> Result:
-        harvest = decision.harvest
+        harvest, info = decision.harvest, self._source.info
         return Result(
             before=self.survey.raw,
             after=harvest.kept.total,
@@ -141,6 +142,8 @@ class _Job:
             overweight_events=harvest.overweight,
             verdict=self._verdict,
             rejection_error=harvest.rejection_error(decision.convention, self._run.friend),
+            unrejected=self.survey.new.total,
+            deferred=bool(info.declaration.deferred_pathways) and not info.reweighted,
         )
 
     def _step(self, decision: Decision, result: Result | None) -> dict[str, object]:
