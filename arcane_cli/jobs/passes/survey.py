@@ -103,13 +103,13 @@ class Survey:
             return None
         if settings.efficiency is not None:
             return self.spectrum.w_ref_for(settings.efficiency)
-        if share := getattr(settings, "overweight", None):
+        if share := settings.overweight:
             return min(self.spectrum.w_ref_for_overweight(share), self.largest)
         return settings.w_ref or self.largest
 
     def warn_of_loss(self, settings: Settings) -> None:
         """Say so if W_ref was left to a few heavy events, and they cost much of the sample."""
-        chosen = (settings.w_ref, settings.efficiency, getattr(settings, "overweight", None))
+        chosen = (settings.w_ref, settings.efficiency, settings.overweight)
         if not settings.unweight or any(value is not None for value in chosen):
             return
         choices = trade_off(self.spectrum, self.largest, self.new.total)
