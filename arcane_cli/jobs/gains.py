@@ -23,21 +23,19 @@ def events_needed(sums: Sums) -> float | None:
 def comparison_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
     """Samples of different sizes side by side. A total N_eff would compare their sizes."""
     heading, *rows = sums_rows(columns)
-    needed = [
-        f"events for {_PER:,} effective",
-        *(count(events_needed(s)) for s in columns.values()),
-    ]
-    return [heading, needed, *(row for row in rows if row[0] != "effective events")]
+    needed = (count(events_needed(sums)) for sums in columns.values())
+    rows = [row for row in rows if row[0] != "effective events"]
+    return [heading, [f"events per {_PER:,} effective", *needed], *rows]
 
 
-def describe_gain(before: Sums, after: Sums) -> str | None:
+def describe_gain(before: Sums, after: Sums, reweighted: bool = True) -> str | None:
     old, new = events_needed(before), events_needed(after)
     if old is None or new is None or before.cost_factor is None:
         return None
     text = f"Events to simulate for the same precision: {count(new)} in place of {count(old)}"
     # Rejection alone gives part of the gain, and needs no records.
     alone = _PER * before.cost_factor
-    if alone < 0.995 * old and abs(alone / new - 1) > 0.005:
+    if reweighted and alone < 0.995 * old and abs(alone / new - 1) > 0.005:
         text += f", or of {count(alone)} after unweighting alone"
     return text + "."
 
@@ -48,7 +46,7 @@ def describe_result(result: Result) -> str:
     if any(sections):
         cells = (with_error(s[0], s[1], " pb") if s else UNDEFINED for s in sections)
         rows.append(["cross section", *cells])
-    lead = describe_gain(result.before, result.after)
+    lead = describe_gain(result.before, result.after, result.verdict is not None)
     if result.deferred:
         lead = "The weights before lack the deferred contribution, so no gain can be quoted."
     return "\n".join([*([lead, ""] if lead else []), table(rows), "", *_notes(result)])

@@ -166,6 +166,7 @@ class Surveyor:
                 f"{info.declaration.deferred_pathways[0]} is added, and rejection would lose the "
                 "events that must carry it.\nUse `arcane reweight`, which also unweights."
             )
+        source.join_parts()
         self.loader = Loader(source)
         self.work = BlockWork(self.loader, self._measure)
         self._tallies: list[TermTally] = []

@@ -48,6 +48,12 @@ class Plan(Protocol):
     def require_similar(self, source: Source, survey: Survey, rescaled: bool) -> None: ...
 
 
+class Plans(Protocol):
+    """A stored plan, which may hold several processes."""
+
+    def for_source(self, source: Source) -> Plan: ...
+
+
 @dataclass(frozen=True)
 class Request:
     """What was asked for."""

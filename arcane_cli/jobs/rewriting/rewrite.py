@@ -15,7 +15,7 @@ from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import open_source, output_for
 from arcane_cli.jobs.passes.scanning import BlockWork, Task, chunk_tasks
 from arcane_cli.jobs.passes.survey import RowTable, Survey, Surveyor, batch_of
-from arcane_cli.jobs.rewriting.decision import Decision, Plan, Request, decide, follow
+from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
 from arcane_cli.method.unweighting import stream_key
@@ -33,7 +33,7 @@ def rewrite(
     reading: ReadOptions,
     settings: Settings,
     run: RunOptions,
-    plan: Plan | None = None,
+    plan: Plans | None = None,
 ) -> Result:
     check_target(target, [path, *settings.files])
     with open_source(path, reading, rereadable=plan is None) as source:
@@ -48,8 +48,9 @@ def rewrite(
                 result = job.write(decision, ledger)
             job.survey.warn_of_loss(settings)
         else:
-            decision = follow(request, plan)
-            result = job.survey_and_write(decision, plan)
+            own = plan.for_source(source)
+            decision = follow(request, own)
+            result = job.survey_and_write(decision, own)
         _warn_of(request, decision, result)
         return result
 
@@ -149,18 +150,24 @@ class _Job:
     def _step(self, decision: Decision, result: Result | None) -> dict[str, object]:
         """The attributes of this run's `<applied>` element."""
         settings, corrector = self._request.settings, self._surveyor.corrector
+        # CMSSW's mergeLHE.py wants equal headers, apart from lines that have "nevent" in them.
+        # So what varies among the shards of a plan is left for the element after the events.
+        varying = result and {
+            "nevents": result.after.events,
+            "seed": self._run.seed,
+            "xsecup_before": self._source.info.evidence.xsecup,
+            **stored_sums(result),
+        }
         return {
             "step": settings.step,
             "version": __version__,
             "strategy": corrector and os.path.basename(corrector.name),
-            "seed": self._run.seed,
             "w_ref": decision.rejection.w_ref,
             "efficiency": decision.efficiency,
             "variations": settings.variations,
             "force": "yes" if self._run.force else None,
-            "xsecup_before": self._source.info.evidence.xsecup,
             "plan": decision.plan,
-            **(stored_sums(result) if result else {}),
+            **(varying or {}),
         }
 
     def _spec(self, decision: Decision, result: Result | None) -> OutputSpec:
