@@ -5,95 +5,27 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from arcane_cli.errors import InputError, quote
+from arcane_cli.errors import InputError, quote, warn
+from arcane_cli.method.spelling import likely_slips
+from arcane_cli.method.terms import Pathway as Pathway
+from arcane_cli.method.terms import Term as Term
+from arcane_cli.method.terms import check_names
 
-FORMAT_VERSION = 1
-ROLES = ("standard", "remainder", "deferred")
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
+FORMAT_VERSION = 2
 W_MC_ID = "EXTRA__ARCANE_W_MC"
 W_DELTA_ID = "EXTRA__ARCANE_W_DELTA"
 W_MC_COLUMN = "arcane_w_mc"
 W_DELTA_COLUMN = "arcane_w_delta"
 MAX_DECLARATION_SIZE = 1 << 20
-
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
-
-
-@dataclass(frozen=True)
-class Pathway:
-    """One route through the generator. Its role is `standard`, `remainder` or `deferred`."""
-
-    name: str
-    role: str = "standard"
-
-    def __post_init__(self) -> None:
-        _check_names("pathway", [self.name])
-        if self.role not in ROLES:
-            raise ValueError(
-                f"pathway {self.name} has the role {quote(self.role)}, "
-                f"which is none of {', '.join(ROLES)}"
-            )
-
-
-@dataclass(frozen=True, init=False)
-class Term:
-    """One hidden choice among pathways. Terms that name the same stage share its weight."""
-
-    name: str
-    pathways: tuple[Pathway, ...]
-    visible: tuple[str, ...]
-    latent: tuple[str, ...]
-    stage: str
-
-    def __init__(
-        self,
-        name: str,
-        pathways: Iterable[Pathway | str],
-        visible: Iterable[str] = (),
-        latent: Iterable[str] = (),
-        stage: str | None = None,
-    ) -> None:
-        if any(isinstance(names, str) for names in (pathways, visible, latent)):
-            raise ValueError("pathways, visible and latent are lists of names, not one string")
-        vars(self).update(
-            name=name,
-            pathways=tuple(Pathway(p) if isinstance(p, str) else p for p in pathways),
-            visible=tuple(visible),
-            latent=tuple(latent),
-            stage=name if stage is None else stage,
-        )
-        _check_names("term", [self.name])
-        _check_names("stage", [self.stage])
-        _check_names("pathway", self.names)
-        _check_names("visible variable", self.visible)
-        _check_names("latent", self.latent)
-        if all(self.deferred):
-            raise ValueError(f"term {self.name} has no pathway that the generator samples")
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(pathway.name for pathway in self.pathways)
-
-    @property
-    def roles(self) -> tuple[str, ...]:
-        return tuple(pathway.role for pathway in self.pathways)
-
-    @property
-    def deferred(self) -> list[bool]:
-        return [role == "deferred" for role in self.roles]
-
-    @property
-    def record_length(self) -> int:
-        return 4 + 2 * len(self.pathways) + len(self.visible) + len(self.latent)
-
-    def to_xml(self) -> str:
-        stage = "" if self.stage == self.name else f' stage="{self.stage}"'
-        lines = [f'<term name="{self.name}"{stage}>']
-        lines += [f'<pathway name="{p.name}" role="{p.role}"/>' for p in self.pathways]
-        lines += [f'<visible name="{name}"/>' for name in self.visible]
-        lines += [f'<latent name="{name}"/>' for name in self.latent]
-        return "\n".join([*lines, "</term>"])
+_SLIPS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -104,18 +36,31 @@ class Declaration:
     norm: str | None = None
     applied: tuple[Mapping[str, str], ...] = ()
     text: str = ""
+    variations: tuple[str, ...] = ()  # the weights whose contributions the records carry
 
     @classmethod
-    def of(cls, terms: Iterable[Term], norm: str | None = None) -> Declaration:
-        """Declare these terms; raises ValueError if they do not go together."""
+    def of(
+        cls, terms: Iterable[Term], norm: str | None = None, variations: Iterable[str] = ()
+    ) -> Declaration:
+        """Declare these in the lowest version that can; raises ValueError if they conflict."""
+        terms = list(terms)
+        lines = [f'<variation name="{_escape(name)}"/>' for name in variations]
+        version = 2 if lines or any(term.shift or term.signed for term in terms) else 1
+        lines += [term.to_xml() for term in terms]
         attribute = "" if norm is None else f' norm="{_escape(norm)}"'
-        opening = f'<arcane version="{FORMAT_VERSION}"{attribute}>'
-        return _parse("\n".join([opening, *(term.to_xml() for term in terms), "</arcane>"]))
+        opening = f'<arcane version="{version}"{attribute}>'
+        text = "\n".join([opening, *lines, "</arcane>"])
+        return _parse(_root_of(text), text)
 
     @classmethod
-    def parse(cls, text: str, place: str) -> Declaration:
+    def parse(cls, text: str, place: str, warn_of_slips: bool = True) -> Declaration:
         try:
-            return _parse(text)
+            root = _root_of(text)
+            version = _version_of(root)
+            # First, since a slip may be why the rest is invalid.
+            if warn_of_slips and (slips := list(dict.fromkeys(likely_slips(root, version)))):
+                warn(f"{place}: in the <arcane> declaration, " + "\n".join(slips[:_SLIPS_SHOWN]))
+            return _parse(root, text)
         except _NewerFormat as error:
             raise InputError(f"{place}: {error}.\nUpgrade arcane to read this file.") from None
         except ValueError as error:
@@ -128,6 +73,29 @@ class Declaration:
     def reweighted(self) -> bool:
         # A step that we do not know may have changed the weights in any way.
         return any(step.get("step") != "unweight" for step in self.applied)
+
+    @property
+    def followed_variations(self) -> tuple[str, ...]:
+        """The declared variations, unless an earlier step has taken them out of the file."""
+        dropped = any(step.get("variations") == "drop" for step in self.applied)
+        return () if dropped else self.variations
+
+    @property
+    def variation_labels(self) -> tuple[str, ...]:
+        """What stands for each declared variation in the names of branches and of our weights."""
+        return tuple(plain_labels(self.variations).values())
+
+    def variation_index(self, identifier: str) -> int:
+        """A weight's place among the declared variations, or −1. Its id may still be escaped."""
+        if "&" in identifier and identifier not in self._variation_places:
+            from html import unescape
+
+            identifier = unescape(identifier)
+        return self._variation_places.get(identifier, -1)
+
+    @cached_property
+    def _variation_places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.variations)}
 
     @property
     def deferred_pathways(self) -> list[str]:
@@ -170,6 +138,17 @@ class Declaration:
         )
 
 
+def plain_labels(names: Iterable[str]) -> dict[str, str]:
+    """A distinct label for each name, in characters that showers and ROOT's formulas accept."""
+    labels: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        label = re.sub(r"[^A-Za-z0-9_]", "_", name)
+        while label in labels.values():
+            label += "_"
+        labels[name] = label
+    return labels
+
+
 def applied_element(step: Mapping[str, object]) -> str:
     pairs = (f'{key}="{_escape(str(value))}"' for key, value in step.items() if value is not None)
     return f"<applied {' '.join(pairs)}/>"
@@ -193,7 +172,7 @@ class _NewerFormat(ValueError):
     pass
 
 
-def _parse(text: str) -> Declaration:
+def _root_of(text: str) -> Element:
     from xml.etree import ElementTree
 
     if len(text) > MAX_DECLARATION_SIZE:
@@ -206,42 +185,57 @@ def _parse(text: str) -> Declaration:
         raise ValueError(f"it is not well-formed XML ({error})") from None
     if root.tag != "arcane":
         raise ValueError(f"its element is {quote(root.tag)}")
+    return root
+
+
+def _version_of(root: Element) -> int:
     version = root.get("version", "").strip()
     if re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version) and float(version) > FORMAT_VERSION:
         raise _NewerFormat(
             f"the records are in format version {version}, "
-            f"and this arcane reads version {FORMAT_VERSION}"
+            f"and this arcane reads versions up to {FORMAT_VERSION}"
         )
-    if version != str(FORMAT_VERSION):
-        raise ValueError(f"its version is {quote(version)}, not {FORMAT_VERSION}")
+    if version not in ("1", "2"):
+        raise ValueError(f"its version is {quote(version)}, not 1 or 2")
+    return int(version)
+
+
+def _parse(root: Element, text: str) -> Declaration:
     norm = root.get("norm")
     if norm not in (None, "average", "sum"):
         raise ValueError(f"its norm is {quote(norm)}, neither average nor sum")
+    version_2 = _version_of(root) == 2
+    variations = _variation_names(root.findall("variation") if version_2 else [])
     terms = tuple(
-        Term(
-            term.get("name", ""),
-            [
-                Pathway(p.get("name", ""), p.get("role", "standard"))
-                for p in term.findall("pathway")
-            ],
-            [visible.get("name", "") for visible in term.findall("visible")],
-            [latent.get("name", "") for latent in term.findall("latent")],
-            term.get("stage"),
-        )
-        for term in root.findall("term")
+        _term(term, version_2).with_variations(variations) for term in root.findall("term")
     )
-    _check_names("term", [term.name for term in terms])
-    return Declaration(terms, norm, tuple(step.attrib for step in root.findall("applied")), text)
+    check_names("term", [term.name for term in terms])
+    applied = tuple(step.attrib for step in root.findall("applied"))
+    return Declaration(terms, norm, applied, text, variations)
 
 
-def _check_names(kind: str, names: Iterable[str]) -> None:
-    seen = set()
-    for name in names:
-        if not _NAME.fullmatch(name):
-            raise ValueError(
-                f"the {kind} name {quote(name)} must be letters, digits and _, "
-                "starting with a letter"
-            )
-        if name in seen:
-            raise ValueError(f"the {kind} {name} is declared twice")
-        seen.add(name)
+def _term(element: Element, version_2: bool) -> Term:
+    return Term(
+        element.get("name", ""),
+        [Pathway(p.get("name", ""), p.get("role", "standard")) for p in element.findall("pathway")],
+        [visible.get("name", "") for visible in element.findall("visible")],
+        [latent.get("name", "") for latent in element.findall("latent")],
+        element.get("stage"),
+        shift=version_2 and element.find("shift") is not None,
+        signed=version_2,
+    )
+
+
+def _variation_names(elements: Iterable[Element]) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    for element in elements:
+        name = element.get("name", "").strip()
+        # A text file's declaration is read as Latin-1, so that its bytes survive.
+        with suppress(UnicodeError):
+            name = name.encode("latin-1").decode()
+        if not name:
+            raise ValueError("a variation has no name")
+        if name in names:
+            raise ValueError(f"the variation {quote(name)} is declared twice")
+        names[name] = None
+    return tuple(names)

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
-from arcane_cli.errors import RowFault
+from arcane_cli.errors import RowFault, quote
 from arcane_cli.method.declaration import Term
 
 FACTOR_TOLERANCE = 1e-4
 MEND_RECORD = "Correct the generator's records; docs/record-format.md gives the rules."
+_STACKED_ROWS = 1 << 15
 
 
 @dataclass(frozen=True)
 class Records:
-    """The records of one term. `rows` are the rows of the batch that have one."""
+    """The records of one term. `rows` are the rows of the batch that have one.
+
+    `shift` and `shift_variance` are 0 if the term declares no shift. `density` is negative only
+    in a signed term.
+    """
 
     term: Term
     rows: IntArray
@@ -30,6 +35,10 @@ class Records:
     f: FloatArray
     visible: FloatArray
     latent: FloatArray
+    shift: FloatArray
+    shift_variance: FloatArray  # nan where the generator does not know it
+    variations: FloatArray  # the numbers of all variations, as on the line
+    under: tuple[str, ...] = ()  # for the records that `varied` makes: whose f and shift they have
 
     @classmethod
     def from_table(cls, term: Term, rows: IntArray, table: FloatArray) -> Records:
@@ -38,17 +47,83 @@ class Records:
         # Column-major, since sums over a few pathways are slow along the contiguous axis.
         table = np.asfortranarray(table)
         taken, factor, weight, density = table[:, :4].T
-        p, f, visible, latent = np.split(table[:, 4:], [k, 2 * k, 2 * k + len(term.visible)], 1)
+        columns = term.columns
+        p, f, visible, latent, variations = (
+            table[:, columns.get(name, slice(0))]
+            for name in ("p", "f", "visible", "latent", "variations")
+        )
+        shift, variance = (
+            table[:, columns[name]] if term.shift else np.zeros(len(rows))
+            for name in ("shift", "shift_variance")
+        )
         valid = (taken >= 1) & (taken <= k) & (taken == np.floor(taken))
         index = np.where(valid, taken, 1).astype(np.int64) - 1
-        records = cls(term, rows, index, factor, weight, density, p, f, visible, latent)
+        records = cls(
+            term,
+            rows,
+            index,
+            factor,
+            weight,
+            density,
+            p,
+            f,
+            visible,
+            latent,
+            shift,
+            variance,
+            variations,
+        )
         records.refuse(~valid, lambda i: f"taken is {taken[i]:g}, not one of 1 to {k}")
         records._validate()
         return records
 
     def as_table(self) -> FloatArray:
         scalars = (self.taken + 1, self.factor, self.weight, self.density)
-        return np.column_stack([*scalars, self.p, self.f, self.visible, self.latent])
+        arrays = (self.p, self.f, self.visible, self.latent)
+        shifts = (self.shift, self.shift_variance) if self.term.shift else ()
+        return np.column_stack([*scalars, *arrays, *shifts, self.variations])
+
+    def nominal(self) -> Records:
+        """These records, as a file that declares no variations would have them."""
+        return replace(self, term=self.term.with_variations(()), variations=self.variations[:, :0])
+
+    @property
+    def varied_shift(self) -> FloatArray:
+        """Record, variation."""
+        if not self.term.shift:
+            return np.zeros((len(self), len(self.term.variations)))
+        step = self.term.numbers_per_variation
+        return self.variations[:, step - 1 :: step]
+
+    def varied(self) -> Iterator[Records]:
+        """The records with each variation's f and shift, several variations end to end.
+
+        One call then serves many variations, in a bounded amount of memory.
+        """
+        term, step = self.term, self.term.numbers_per_variation
+        at_once = max(1, _STACKED_ROWS // max(1, len(self)))
+        for start in range(0, len(term.variations), at_once):
+            names = term.variations[start : start + at_once]
+            numbers = self.variations[:, start * step : (start + len(names)) * step]
+            stacked = numbers.T.reshape(len(names), step, len(self)).transpose(1, 0, 2)
+            own = np.ascontiguousarray(stacked).reshape(step, len(names) * len(self)).T
+            same = {
+                field: np.tile(values.T, len(names)).T
+                for field, values in vars(self.nominal()).items()
+                if isinstance(values, np.ndarray)
+            }
+            if term.varies_f:
+                same["f"] = own[:, : len(term.pathways)]
+            if term.shift:
+                same["shift"] = own[:, -1]
+            yield Records(term.with_variations(()), **same, under=names)
+
+    def describe(self, index: int) -> str:
+        """Which term, and which variation, a record belongs to."""
+        if not self.under:
+            return f"term {self.term.name}"
+        name = self.under[index * len(self.under) // len(self)]
+        return f"term {self.term.name}, for the variation {quote(name)}"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -72,17 +147,17 @@ class Records:
         if np.count_nonzero(bad):
             i = int((bad if bad.ndim == 1 else bad.any(axis=1)).argmax())
             text = cause if isinstance(cause, str) else cause(i)
-            raise RowFault(
-                self.rows[i], f"in term {self.term.name}, {text}.", remedy, self.term.name
-            )
+            raise RowFault(self.rows[i], f"in {self.describe(i)}, {text}.", remedy, self.term.name)
 
     def _validate(self) -> None:
-        p, f, deferred = self.p, self.f, np.array(self.term.deferred)
+        p, deferred = self.p, np.array(self.term.deferred)
         self.refuse(np.isinf(self.factor), "factor is infinite")
         self.refuse(~np.isfinite(self.weight), lambda i: f"weight is {self.weight[i]}")
+        size = np.abs(self.density) if self.term.signed else self.density
+        rule = "finite and not 0" if self.term.signed else "positive and finite"
         self.refuse(
-            ~(np.isfinite(self.density) & (self.density > 0)),
-            lambda i: f"density is {self.density[i]:g}, but must be positive and finite",
+            ~(np.isfinite(size) & (size > 0)),
+            lambda i: f"density is {self.density[i]:g}, but must be {rule}",
         )
         self.refuse(~(np.isfinite(p) & (p >= 0)), "a p is negative or not finite")
         self.refuse(p[:, deferred] != 0, "a deferred pathway has a p that is not 0")
@@ -90,6 +165,22 @@ class Records:
             self.of_taken(p) == 0,
             lambda i: f"the event took pathway {self.term.names[self.taken[i]]}, whose p is 0",
         )
+        self._validate_contributions()
+        self.refuse(np.isnan(self.visible), "a visible variable is nan")
+        self.refuse(~((self.latent >= 0) & (self.latent <= 1)), "a latent lies outside [0, 1]")
+        self.refuse(
+            (self.shift_variance < 0) | np.isinf(self.shift_variance),
+            lambda i: (
+                f"shift_variance is {self.shift_variance[i]:g}, but must be 0 or more "
+                "and finite, or nan"
+            ),
+        )
+        if self.variations.size:
+            for varied in self.varied():
+                varied._validate_contributions()
+
+    def _validate_contributions(self) -> None:
+        p, f, deferred = self.p, self.f, np.array(self.term.deferred)
         self.refuse(np.isinf(f), "an f is infinite")
         unknown = np.isnan(f)
         self.refuse(unknown[:, deferred], "a deferred pathway's f is nan, but must be exact")
@@ -101,8 +192,7 @@ class Records:
             (p == 0) & (f != 0) & ~unknown & ~deferred,
             "a pathway that is not deferred has p = 0 but an f that is not 0",
         )
-        self.refuse(np.isnan(self.visible), "a visible variable is nan")
-        self.refuse(~((self.latent >= 0) & (self.latent <= 1)), "a latent lies outside [0, 1]")
+        self.refuse(~np.isfinite(self.shift), lambda i: f"shift is {self.shift[i]}")
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ from typing import Protocol
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import ArcaneError, RowFault
+from arcane_cli.errors import ArcaneError, RowFault, quote, warn
 from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import require_weights
 from arcane_cli.method.history import History, Records
+from arcane_cli.method.redistribution.hard_remainder import hard_remainder
 from arcane_cli.method.redistribution.view import RedistributionFunction, view_of
 
 _SUM_TOLERANCE = 1e-11
-_CANCELLED = 1e-8
+CANCELLED = 1e-8
 _MEND_FUNCTION = "That would bias the sample. docs/plugins.md gives the rules for g."
 
 
@@ -32,7 +33,10 @@ class Corrector(Protocol):
         """Refuse, or warn of, a file that this corrector is not meant for."""
 
     def stage_correction(self, records: Records) -> FloatArray:
-        """δ, which is added to the stage weight of each record."""
+        """δ less the record's own shift. It is added to the stage weight of each record."""
+
+    def varied_corrections(self, records: Records) -> FloatArray:
+        """The same with each declared variation's f: variation, record."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,29 @@ class FunctionCorrector:
     def check_source(
         self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
     ) -> None:
-        """A function fits any file."""
+        """A function fits any file, but one of them depends on the roles."""
+        terms = declaration.terms
+        if (
+            self.function is hard_remainder
+            and any(term.varies_f for term in terms)
+            and not any(role != "standard" for term in terms for role in term.roles)
+        ):
+            warn(
+                f'{name} declares no pathway with role="remainder", so {self.name} moves no '
+                "weight.\nUse --strategy channel-average, or give that role to the pathway to empty."
+            )
 
     def stage_correction(self, records: Records) -> FloatArray:
+        if records.term.shift and not records.term.varies_f and np.isnan(records.f).any():
+            # The shift is all that such a term is for, and it needs no f.
+            return np.zeros(len(records))
         return records.of_taken(self.verified_g(records)) / records.density
+
+    def varied_corrections(self, records: Records) -> FloatArray:
+        if not records.term.varies_f:
+            return np.zeros((len(records.term.variations), len(records)))
+        parts = [self.stage_correction(varied) for varied in records.varied()]
+        return np.concatenate(parts).reshape(-1, len(records))
 
     def verified_g(self, records: Records) -> FloatArray:
         """Call the function, and refuse any g that could change the visible distribution."""
@@ -74,7 +97,7 @@ class FunctionCorrector:
             with redirect_stdout(sys.stderr):
                 g = np.asarray(self.function(view_of(records)))
         except RowFault as fault:
-            cause = f"in term {term}, {fault.cause}."
+            cause = f"in {records.describe(fault.row)}, {fault.cause}."
             raise type(fault)(records.rows[fault.row], cause, fault.remedy, term) from None
         except ArcaneError:
             raise
@@ -92,16 +115,48 @@ class FunctionCorrector:
         raise RowFault(records.rows[0], cause, "docs/plugins.md gives the rules for g.", term)
 
 
-def weight_corrections(history: History, corrector: Corrector) -> FloatArray:
-    """W_Δ for each row: corrections add within a stage, and stages multiply."""
-    corrected = {name: weights.copy() for name, weights in history.stage_weights.items()}
-    product = np.ones(len(history.weight))
+def weight_corrections(history: History, corrector: Corrector, shifts: bool = True) -> FloatArray:
+    """W_Δ for each row. Without `shifts`, it is the corrector's part alone."""
+
+    def of_term(records: Records) -> FloatArray:
+        delta = corrector.stage_correction(records)
+        return delta + records.shift if shifts and records.term.shift else delta
+
+    delta = _combined(history, of_term, ())
+    require_weights(delta, "the correction W_Δ")
+    return delta
+
+
+def variation_corrections(
+    history: History, corrector: Corrector, shifts: bool = True
+) -> FloatArray:
+    """W_Δ of each declared variation: row, variation. The stage weights are the nominal ones."""
+    names = history.records[0].term.variations if history.records else ()
+    if not names:
+        return np.zeros((len(history.weight), 0))
+
+    def of_term(records: Records) -> FloatArray:
+        delta = corrector.varied_corrections(records)
+        return delta + records.varied_shift.T if shifts and records.term.shift else delta
+
+    deltas = _combined(history, of_term, (len(names),))
+    for name, delta in zip(names, deltas, strict=True):
+        require_weights(delta, f"the correction W_Δ of the variation {quote(name)}")
+    return deltas.T
+
+
+def _combined(
+    history: History, of_term: Callable[[Records], FloatArray], leading: tuple[int, ...]
+) -> FloatArray:
+    """Corrections add within a stage, and stages multiply. Rows run along the last axis."""
+    corrected = {name: np.tile(w, (*leading, 1)) for name, w in history.stage_weights.items()}
+    product = np.ones((*leading, len(history.weight)))
     with np.errstate(all="ignore"):
         for records in history.records:
             if len(records):
-                corrected[records.term.stage][records.rows] += corrector.stage_correction(records)
+                corrected[records.term.stage][..., records.rows] += of_term(records)
         for name, weights in corrected.items():
-            cancelled = np.abs(weights) <= _CANCELLED * np.abs(history.stage_weights[name])
+            cancelled = np.abs(weights) <= CANCELLED * np.abs(history.stage_weights[name])
             product *= np.where(cancelled, 0.0, weights)
         # As a ratio, so that an emptied event gets exactly −W_mc and an untouched one exactly 0.
         delta = np.where(
@@ -109,5 +164,4 @@ def weight_corrections(history: History, corrector: Corrector) -> FloatArray:
             history.weight * (product / history.product - 1),
             history.factor * product,
         )
-    require_weights(delta, "the correction W_Δ")
     return delta + 0.0

@@ -74,8 +74,20 @@ class Model:
 
     def stage_correction(self, records: Records) -> FloatArray:
         mean, latent_part = self._evaluate(records)
-        pathway_part = FunctionCorrector(self.name, lambda view: level_means(view, mean))
-        return pathway_part.stage_correction(records) + latent_part
+        return self._levelling(mean).stage_correction(records) + latent_part
+
+    def varied_corrections(self, records: Records) -> FloatArray:
+        """The network knows the nominal weight alone, so only a deferred f makes a difference."""
+        mean, latent_part = self._evaluate(records)
+        return self._levelling(mean).varied_corrections(records) + latent_part
+
+    def _levelling(self, mean: FloatArray) -> FunctionCorrector:
+        def level(view: Pathways) -> FloatArray:
+            # A view may hold the events once for each of several variations.
+            copies = len(view.p) // len(mean)
+            return level_means(view, mean if copies == 1 else np.tile(mean, (copies, 1)))
+
+        return FunctionCorrector(self.name, level)
 
     def _evaluate(self, records: Records) -> tuple[FloatArray, FloatArray]:
         """m for every pathway, and Σ a φ for the one taken."""
