@@ -56,7 +56,7 @@ class FunctionCorrector:
         ):
             warn(
                 f'{name} declares no pathway with role="remainder", so {self.name} moves no '
-                "weight.\nUse --strategy channel-average, or give that role to the pathway to empty."
+                "weight.\nUse --strategy channel-average, or give the pathway to empty that role."
             )
 
     def stage_correction(self, records: Records) -> FloatArray:
