@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcane_cli.cli import common
-from arcane_cli.cli.plan import planning_options, settings_of
+from arcane_cli.cli.combining import first_and_more
+from arcane_cli.cli.plan import describe_sum, planning_options, settings_of
 from arcane_cli.errors import UsageError, require_extra
 from arcane_cli.jobs.tables import describe_result
 from arcane_cli.options import ReadOptions, RunOptions, path_list
 
 if TYPE_CHECKING:
-    from arcane_cli.jobs.grid.batch import Campaign
+    from arcane_cli.jobs.grid.campaign import Campaign
 
 
 @click.command(epilog=common.example("arcane batch events.lhe.gz -o reweighted"))
@@ -26,6 +27,13 @@ if TYPE_CHECKING:
     metavar="N",
     help="Workers in the local cluster. [default: one for each core that we may use]",
 )
+@click.option(
+    "--wait",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    help="Give up, with exit code 74, after so long without any worker. "
+    "[default: 300 once all have gone, 3600 for the first]",
+)
 @planning_options
 @common.plan_option
 @common.keep_history_option
@@ -36,6 +44,8 @@ def batch(
     output: str,
     scheduler: str | None,
     jobs: int | None,
+    wait: float | None,
+    combine: str | None,
     plan: str | None,
     reading: ReadOptions,
     **others: Any,
@@ -49,6 +59,7 @@ def batch(
         raise UsageError("--jobs sizes the local cluster, so it does not go with --scheduler.")
     require_extra("grid", "distributed")
     from arcane_cli.jobs.grid.batch import run_batch
+    from arcane_cli.jobs.grid.cluster import Where
 
     run = RunOptions(
         **{key: others.pop(key) for key in ("seed", "keep_history", "force", "friend")}
@@ -60,8 +71,8 @@ def batch(
         reading,
         run,
         plan_path=plan,
-        scheduler=scheduler,
-        workers=jobs,
+        combine=combine,
+        where=Where(scheduler, jobs, wait),
         on_failure=common.show_error,
     )
     common.say(_describe(campaign))
@@ -75,10 +86,17 @@ def batch(
 
 
 def _describe(campaign: Campaign) -> str:
-    if (merged := campaign.merged()) is None or campaign.plan is None:
+    from arcane_cli.jobs.grid.plans import total_of
+
+    if not (results := campaign.results()) or campaign.plan is None:
         return "No shard is finished."
+    sums = describe_result(results[0][1])
+    if len(results) > 1:
+        total = total_of([result.cross_section_after for _, result in results])
+        each = (f"{first_and_more(paths)}:\n{describe_result(r)}" for paths, r in results)
+        sums = "\n\n".join([*each, describe_sum(len(results), total)])
     return (
-        f"{describe_result(merged)}\nShards finished: {len(campaign.finished):,}, "
+        f"{sums}\nShards finished: {len(campaign.finished):,}, "
         f"of which {campaign.resumed:,} in an earlier run.\n"
         f"The plan is {campaign.plan.name}: {campaign.plan.recipe.function}."
     )

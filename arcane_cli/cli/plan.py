@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcane_cli.cli import common
+from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.jobs.tables import percent, sums_rows, table, with_error
 from arcane_cli.options import ReadOptions, RunOptions, Settings, path_list
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.grid.plans import Plan
+    from arcane_cli.jobs.grid.process_plan import ProcessPlan
 
 planning_options = common.options(
     common.files_argument,
+    combine_option,
     common.function_options,
     click.option("--unweight-only", is_flag=True, help="Rejection alone, as `arcane unweight`."),
     common.no_unweight_option,
@@ -38,6 +41,7 @@ def plan(
     reading: ReadOptions,
     force: bool,
     jobs: int,
+    combine: str | None,
     **settings: Any,
 ) -> None:
     """Fix one W_ref and normalisation for many shards.
@@ -48,11 +52,29 @@ def plan(
     from arcane_cli.jobs.grid.planning import make_plan
 
     run = RunOptions(force=force, jobs=jobs)
-    made = make_plan(path_list(files), output, settings_of(**settings), reading, run)
+    made = make_plan(path_list(files), output, settings_of(**settings), reading, run, combine)
     common.say(_describe(made))
 
 
 def _describe(made: Plan) -> str:
+    if len(made.processes) == 1:
+        return _describe_process(made.processes[0])
+    sections = [
+        f"{first_and_more([shard.name for shard in each.shards])}:\n{_describe_process(each)}"
+        for each in made.processes
+    ]
+    return "\n\n".join([*sections, describe_sum(len(sections), made.cross_section)])
+
+
+def describe_sum(processes: int, total: tuple[float, float] | None) -> str:
+    amount = f" up to {with_error(*total, ' pb')}" if total else ""
+    return (
+        f"The {processes} processes add{amount}. Normalise the outputs of each on their own, and "
+        "add the results, as `arcane stats --combine add` does."
+    )
+
+
+def _describe_process(made: ProcessPlan) -> str:
     columns = {"surveyed": made.survey.raw}
     sections = [made.cross_section_before]
     if made.recipe.settings.step == "reweight":

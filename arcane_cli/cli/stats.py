@@ -6,6 +6,7 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
+from arcane_cli.cli.combining import first_and_more
 from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
@@ -43,13 +44,16 @@ if TYPE_CHECKING:
 def stats(as_json: bool, **arguments: Any) -> None:
     """Measure the sign problem: f_neg, SP and what they cost.
 
-    Works on any LHE, LHEH5 or ROOT file. Several files are taken as runs of one process.
+    Works on any event file. Shards of one process are averaged; different processes get a
+    total only with --combine add.
     """
     result = api.stats(**arguments)
     if as_json:
         common.emit_json(result.as_dict())
         return
     sections = [_describe(result)]
+    if len(result.processes) > 1:
+        sections.append(_describe_processes(result))
     if result.parts is not None:
         sections.append(_describe_parts(result.parts, result))
     if result.by is not None:
@@ -80,6 +84,23 @@ def _describe(result: Statistics) -> str:
     )
     notes.insert(0, f"Normalisation: {result.norm or 'unknown'}{meaning} ({result.norm_reason}).")
     return "\n".join([table([*sums_rows(columns), ["cross section", *row]]), "", *notes])
+
+
+def _describe_processes(result: Statistics) -> str:
+    rows = [["process", "events", "f_neg", "cross section"]]
+    rows += [
+        [
+            first_and_more([sample.info.name for sample in each.samples]),
+            f"{each.sums.events:,}",
+            with_error(each.sums.f_neg, each.sums.f_neg_error, " %", 100),
+            with_error(each.cross_section, each.cross_section_error, " pb"),
+        ]
+        for each in result.processes
+    ]
+    note = "The figures above pool the weights as they are, and there is no total cross section."
+    if result.adds_processes:
+        note = "The processes add. In the figures above, each weighs as its cross section does."
+    return f"{table(rows)}\n\n{note}"
 
 
 def _describe_parts(parts: Parts, total: Sums) -> str:

@@ -55,6 +55,19 @@ class Sums:
             max(self.max_abs_w, other.max_abs_w),
         )
 
+    def scaled(self, factor: float) -> Sums:
+        """The sums of the same weights times a positive factor."""
+        return Sums(
+            self.events,
+            self.negative_events,
+            factor * self.sum_w,
+            factor * self.sum_abs_w,
+            factor**2 * self.sum_w2,
+            factor * self.sum_negative_w,
+            factor**2 * self.sum_negative_w2,
+            factor * self.max_abs_w,
+        )
+
     @property
     def mean(self) -> float:
         return self.sum_w / self.events if self.events else 0.0

@@ -2,79 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from arcane_cli.errors import ArcaneError, FileAccessError, InputError, UsageError, accessing, warn
+from arcane_cli.errors import ArcaneError, InputError, UsageError, accessing, warn
 from arcane_cli.formats.inputs import is_address
 from arcane_cli.formats.outputs import check_target, partial_files
-from arcane_cli.formats.table import open_source
-from arcane_cli.jobs.grid.cluster import Cluster, open_cluster
+from arcane_cli.jobs.grid.campaign import Campaign
+from arcane_cli.jobs.grid.cluster import Cluster, Where, open_cluster
 from arcane_cli.jobs.grid.plan_file import copy_plan, read_plan, write_plan
-from arcane_cli.jobs.grid.planning import merge, misfits, survey_shard
+from arcane_cli.jobs.grid.planning import plan_from, survey_shard
 from arcane_cli.jobs.grid.plans import Plan
-from arcane_cli.jobs.grid.receipts import STATE_FOLDER, Finished, Receipt
+from arcane_cli.jobs.grid.receipts import STATE_FOLDER, Receipt, all_finished
 from arcane_cli.jobs.grid.recipe import Recipe, with_file
-from arcane_cli.jobs.passes.scanning import Loader, chunk_tasks, look_at_first, repeats
-from arcane_cli.jobs.rewriting.result import Result
-from arcane_cli.jobs.rewriting.rewrite import rewrite
-from arcane_cli.method.statistics import Sums
+from arcane_cli.jobs.grid.tasks import Opened, StoredPlan, open_shard, process_shard
+from arcane_cli.jobs.passes.repeats import SeenEvents, repeats
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 
 _Value = TypeVar("_Value")
-
-
-@dataclass
-class Campaign:
-    """What became of each shard, by its path."""
-
-    plan: Plan | None = None
-    finished: dict[str, Finished] = field(default_factory=dict)
-    resumed: int = 0
-    friends: bool = False  # whose mean is over the rejected events too
-    failed: dict[str, ArcaneError] = field(default_factory=dict)
-
-    @property
-    def exit_code(self) -> int:
-        """That of the first bad shard, unless a retry could help one of them."""
-        codes = [error.exit_code for _, error in sorted(self.failed.items())]
-        return FileAccessError.exit_code if FileAccessError.exit_code in codes else [*codes, 0][0]
-
-    def merged(self) -> Result | None:
-        shards = [finished for _, finished in sorted(self.finished.items())]
-        if self.plan is None or not shards:
-            return None
-        plan, norm = self.plan, shards[0].norm_after
-        before = sum((shard.before for shard in shards), Sums())
-        after = sum((shard.after for shard in shards), Sums())
-        rejection_error = math.hypot(*(shard.rejection_error for shard in shards))
-        cross_section = None
-        if plan.cross_section and norm == "average" and after.events and not self.friends:
-            surveyed = math.hypot(plan.cross_section[1], rejection_error / after.events)
-            cross_section = after.mean, max(after.sum_error() / after.events, surveyed)
-        surveyed_these = before.events == plan.survey.raw.events and math.isclose(
-            before.sum_abs_w, plan.survey.raw.sum_abs_w
-        )
-        return Result(
-            before,
-            after,
-            plan.normalisation.kind,
-            norm,
-            plan.normalisation.reason,
-            plan.cross_section_before if cross_section and surveyed_these else None,
-            cross_section,
-            plan.w_ref,
-            plan.efficiency,
-            sum(shard.overweight_events for shard in shards),
-            None,
-            rejection_error,
-        )
 
 
 def run_batch(
@@ -85,13 +35,18 @@ def run_batch(
     run: RunOptions,
     *,
     plan_path: str | None,
-    scheduler: str | None,
-    workers: int | None,
+    combine: str | None,
+    where: Where,
     on_failure: Callable[[ArcaneError], None],
 ) -> Campaign:
     targets = _targets(paths, folder)
-    stored = str(Path(folder, STATE_FOLDER, "plan.json"))
+    stored = _plan_of(folder)
     plan = _earlier_plan(stored, plan_path)
+    if plan and combine == "average" and len(plan.processes) > 1:
+        raise UsageError(
+            f"{plan.name} adds {len(plan.processes)} processes, so --combine average does not go "
+            "with it.\nLeave out the option, or plan again for a new folder."
+        )
     try:
         recipe = plan.recipe_for(asked, reading) if plan else Recipe.of(asked, reading)
     except (UsageError, InputError) as error:
@@ -104,32 +59,47 @@ def run_batch(
     if os.path.isdir(folder):
         for path, target in targets.items():
             check_target(target, [path])
+    with _working_in(folder, targets.values()), open_cluster(where) as cluster:
+        batch = _Batch(cluster, recipe, run, on_failure)
+        if plan := plan or batch.make_plan(list(targets), combine):
+            if not os.path.exists(stored):
+                plan = copy_plan(plan, stored) if plan_path else write_plan(plan, stored)
+            batch.process(plan, folder, targets)
+            if plan_path is None:
+                _warn_of_pilot(plan, batch.campaign, folder)
+        return batch.campaign
+
+
+def _plan_of(folder: str) -> str:
+    return str(Path(folder, STATE_FOLDER, "plan.json"))
+
+
+@contextmanager
+def _working_in(folder: str, targets: Iterable[str]) -> Iterator[None]:
+    """Make the folder before any work is done, and leave nothing in vain."""
+    state = Path(folder, STATE_FOLDER)
+    made = [path for path in (state, *state.parents) if not path.exists()]
     with accessing(f"make the folder {folder}"):
-        Path(stored).parent.mkdir(parents=True, exist_ok=True)
+        state.mkdir(parents=True, exist_ok=True)
     try:
-        with open_cluster(scheduler, workers) as cluster:
-            batch = _Batch(cluster, recipe, run, on_failure)
-            if plan := plan or batch.make_plan(list(targets)):
-                if not os.path.exists(stored):
-                    plan = copy_plan(plan, stored) if plan_path else write_plan(plan, stored)
-                batch.process(plan, os.path.abspath(stored), targets)
-                if plan_path is None:
-                    _warn_of_pilot(plan, batch.campaign, folder)
-            return batch.campaign
+        yield
     finally:
-        for leftover in partial_files(Path(folder), map(os.path.basename, targets.values())):
+        for leftover in partial_files(Path(folder), map(os.path.basename, targets)):
             with suppress(OSError):
                 leftover.unlink()
+        for path in made:
+            with suppress(OSError):  # it is not empty
+                path.rmdir()
 
 
 def _warn_of_pilot(plan: Plan, campaign: Campaign, folder: str) -> None:
     """Shards were mended or added after the folder got its plan."""
-    surveyed = {None, *(shard.fingerprint for shard in plan.shards)}
+    surveyed = {None, *(s.glimpse.fingerprint for each in plan.processes for s in each.shards)}
     late = [shard for shard in campaign.finished.values() if shard.fingerprint not in surveyed]
     if late:
         warn(
             f"the plan of {folder} is from an earlier run, which surveyed "
-            f"{plan.survey.raw.events:,} events and not the "
+            f"{plan.events:,} events and not the "
             f"{sum(shard.before.events for shard in late):,} that came later. "
             "The cross section has the larger error of that survey, and more events stay "
             f"overweight.\nTo survey all shards and write them again, delete "
@@ -181,21 +151,19 @@ class _Batch:
         self._cluster, self._recipe, self._run, self._on_failure = cluster, recipe, run, on_failure
         self._warned: set[str] = set()
 
-    def make_plan(self, paths: Sequence[str]) -> Plan | None:
+    def make_plan(self, paths: Sequence[str], combine: str | None) -> Plan | None:
         tasks = {path: (path, self._recipe, self._run) for path in paths}
         surveys = self._each("surveying", survey_shard, tasks)
-        surveyed = [path for path in paths if path in surveys]
-        for position, error in misfits([surveys[path] for path in surveyed]).items():
-            self._fail(surveyed[position], error)
-        parts = [surveys[path] for path in surveyed if path not in self.campaign.failed]
-        if not parts:
+        if not (surveyed := [path for path in paths if path in surveys]):
             return None
-        plan = merge(parts, self._recipe)
-        plan.require_events()
+        parts = [surveys[path] for path in surveyed]
+        plan = plan_from(parts, self._recipe, combine, lambda i, e: self._fail(surveyed[i], e))
+        for process in plan.processes:
+            process.require_events()
         self._recipe = plan.recipe
         return plan
 
-    def process(self, plan: Plan, plan_path: str, targets: Mapping[str, str]) -> None:
+    def process(self, plan: Plan, folder: str, targets: Mapping[str, str]) -> None:
         campaign, pending = self.campaign, {}
         campaign.plan = plan
         for path, target in targets.items():
@@ -205,21 +173,29 @@ class _Batch:
                 campaign.resumed += 1
             elif path not in campaign.failed:
                 pending[path] = receipt
-        tasks = {
-            path: (pending[path], plan_path, self._recipe, fingerprint)
-            for path, fingerprint in self._distinct(list(pending)).items()
-        }
-        campaign.finished |= self._each("writing", _process_shard, tasks)
+        stored = StoredPlan(os.path.abspath(_plan_of(folder)), plan.identifier)
+        choice = stored if len(plan.processes) > 1 else None
+        tasks = {path: (path, self._recipe.reading, choice) for path in pending}
+        opened = self._each("opening", open_shard, tasks)
+        self._refuse_repeats({p: opened[p] for p in pending if p in opened}, targets, folder)
+        sound = [path for path in pending if path not in campaign.failed]
+        work = {path: (pending[path], stored, self._recipe, *opened[path]) for path in sound}
+        campaign.finished |= self._each("writing", process_shard, work)
 
-    def _distinct(self, paths: Sequence[str]) -> dict[str, str | None]:
-        """Each new shard's fingerprint. A copy of another fails, even if the plan never saw it."""
-        tasks = {path: (path, self._recipe.reading) for path in paths}
-        found = self._each("opening", _fingerprint_of, tasks)
-        seen = {done.fingerprint: path for path, done in self.campaign.finished.items()}
-        for path in paths:
-            if found.get(path) and (first := seen.setdefault(found[path], path)) != path:
-                self._fail(path, InputError(repeats(path, first)))
-        return {path: found[path] for path in paths if path not in self.campaign.failed}
+    def _refuse_repeats(
+        self, opened: Mapping[str, Opened], targets: Mapping[str, str], folder: str
+    ) -> None:
+        """A new shard fails if it repeats another, or one that any run has put in the folder."""
+        seen: defaultdict[int, SeenEvents] = defaultdict(SeenEvents)
+        replaced, ways_out = {os.path.basename(targets[path]) for path in opened}, {}
+        for receipt, done in all_finished(folder) if opened else ():
+            if done.glimpse and receipt.name not in replaced:
+                name = f"the input of {Path(folder, receipt.name)}"
+                ways_out[name] = f" If that output is discarded, delete {receipt}."
+                seen[done.process].remember(name, done.glimpse)
+        for path, (glimpse, process) in opened.items():
+            if glimpse and (earlier := seen[process].add(path, glimpse)):
+                self._fail(path, InputError(repeats(path, earlier) + ways_out.get(earlier, "")))
 
     def _each(
         self, label: str, function: Callable[..., _Value], tasks: Mapping[str, tuple[Any, ...]]
@@ -239,32 +215,3 @@ class _Batch:
     def _fail(self, path: str, error: ArcaneError) -> None:
         self.campaign.failed[path] = error
         self._on_failure(error)
-
-
-def _fingerprint_of(path: str, reading: ReadOptions) -> str | None:
-    with open_source(path, reading) as source:
-        tasks = chunk_tasks(source, "opening")
-        events, _ = look_at_first(Loader(source), tasks, lambda block: block.events)
-        return source.fingerprint().hex() if events else None
-
-
-def _process_shard(
-    receipt: Receipt, plan_path: str, recipe: Recipe, fingerprint: str | None
-) -> Finished:
-    plan = read_plan(plan_path)
-    if plan.identifier != receipt.plan:
-        raise InputError(f"{plan_path} changed during the batch.\nRestore it, and run again.")
-    recipe = plan.recipe_for(recipe.settings, recipe.reading)
-    result = rewrite(
-        receipt.source, receipt.target, recipe.reading, recipe.settings, receipt.run, plan
-    )
-    finished = Finished(
-        result.before,
-        result.after,
-        result.norm_after,
-        result.overweight_events,
-        result.rejection_error,
-        fingerprint,
-    )
-    receipt.write(finished)
-    return finished

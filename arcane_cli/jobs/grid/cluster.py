@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import queue
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
@@ -20,6 +22,9 @@ from arcane_cli.runtime.stopping import starting_children
 from arcane_cli.version import __version__
 
 _Value = TypeVar("_Value")
+# Seconds. The first jobs of a batch system may queue for long.
+WAIT_FOR_FIRST_WORKER, WAIT_FOR_NEW_WORKERS = 3600, 300
+_POLL_SECONDS, _ANSWER_SECONDS = 1, 30
 _LOOPBACK = "127.0.0.1"
 # Warnings and plug-ins belong to the whole process, and a worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -45,12 +50,24 @@ def _attempt(version: str, function: Callable[..., _Value], *arguments: Any) -> 
     return Answer(value, tuple(str(w.message) for w in caught if w.category is ArcaneWarning))
 
 
+@dataclass(frozen=True)
+class Where:
+    """A scheduler's address, or else the size of a local cluster; and how long to await workers."""
+
+    scheduler: str | None = None
+    jobs: int | None = None
+    wait: float | None = None
+
+
 class Cluster:
     """Starts at the first task, so that a batch with nothing left to do needs no workers."""
 
-    def __init__(self, scheduler: str | None, jobs: int | None, cleanup: ExitStack) -> None:
-        self._scheduler, self._jobs, self._cleanup = scheduler, jobs, cleanup
+    def __init__(self, where: Where, cleanup: ExitStack) -> None:
+        self._scheduler, self._jobs, self._wait = where.scheduler, where.jobs, where.wait
+        self._cleanup = cleanup
         self._client: Any = None
+        self._had_workers = False
+        self._deadline: float | None = None  # while there is no worker
 
     def run(
         self, label: str, function: Callable[..., _Value], tasks: Mapping[str, tuple[Any, ...]]
@@ -58,15 +75,17 @@ class Cluster:
         """Each task's name and answer, as they finish. Dask reruns those of a lost worker."""
         if not tasks:
             return
-        from distributed import as_completed
-
         client = self._client = self._client or self._connect(len(tasks))
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         names = {
             client.submit(_attempt, __version__, function, *arguments, pure=False): name
             for name, arguments in tasks.items()
         }
+        for future in names:
+            future.add_done_callback(finished.put)
         with progress_bar(label) as update:
-            for done, future in enumerate(as_completed(names), 1):  # type: ignore[no-untyped-call]
+            for done in range(1, len(tasks) + 1):
+                future = self._next(finished, f"{len(names):,} of {len(tasks):,} shards", label)
                 update(done / len(tasks), f"{done:,} of {len(tasks):,} shards")
                 name = names.pop(future)
                 try:
@@ -80,6 +99,40 @@ class Cluster:
                     )
                 future.release()
                 yield name, answer
+
+    def _next(self, finished: queue.SimpleQueue[Any], left: str, label: str) -> Any:
+        while True:
+            try:
+                future = finished.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                self._watch_workers(f"{left} are left for {label}")
+            else:
+                self._had_workers, self._deadline = True, None
+                return future
+
+    def _watch_workers(self, left: str) -> None:
+        """Say when there are none, and give up when none has come in time."""
+        place = f"the scheduler {self._scheduler}" if self._scheduler else "the local cluster"
+        try:
+            workers = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
+        except (Exception, CancelledError):
+            workers = None  # a scheduler that is gone has none to offer
+        if workers:
+            self._had_workers, self._deadline = True, None
+            return
+        usual = WAIT_FOR_NEW_WORKERS if self._had_workers else WAIT_FOR_FIRST_WORKER
+        wait = usual if self._wait is None else self._wait
+        if self._deadline is None:
+            self._deadline = time.monotonic() + wait
+            state = "has no workers left" if self._had_workers else "has no workers yet"
+            state = "does not answer" if workers is None else state
+            warn(f"{place} {state}, and {left}. Waiting up to {wait:g} s (--wait).")
+        if time.monotonic() >= self._deadline:
+            raise FileAccessError(
+                f"{place} has had no worker for {wait:g} s, and {left}.\nStart workers and run "
+                "the same command again; finished shards are not redone. --wait SECONDS waits "
+                "longer."
+            )
 
     def _connect(self, tasks: int) -> Any:
         from distributed import Client
@@ -101,8 +154,7 @@ class Cluster:
                 "Check the address, and that the scheduler is running."
             ) from None
         self._cleanup.enter_context(client)
-        if self._scheduler and not client.nthreads():
-            warn(f"the scheduler {self._scheduler} has no workers yet; waiting for them.")
+        self._had_workers = bool(client.nthreads())
         return client
 
     def _start_locally(self, tasks: int) -> Any:
@@ -131,6 +183,6 @@ class Cluster:
 
 
 @contextmanager
-def open_cluster(scheduler: str | None, jobs: int | None) -> Iterator[Cluster]:
+def open_cluster(where: Where) -> Iterator[Cluster]:
     with ExitStack() as cleanup:
-        yield Cluster(scheduler, jobs, cleanup)
+        yield Cluster(where, cleanup)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,24 @@ from arcane_cli.errors import InputError, accessing
 from arcane_cli.formats.inputs import open_file
 from arcane_cli.formats.outputs import output_stream
 from arcane_cli.jobs.grid.plans import Plan
+from arcane_cli.jobs.grid.process_plan import ProcessPlan
 from arcane_cli.jobs.grid.recipe import Recipe
-from arcane_cli.jobs.grid.shards import Shard
+from arcane_cli.jobs.passes.repeats import Glimpse
 from arcane_cli.jobs.passes.survey import Survey
+from arcane_cli.jobs.samples.labels import Label
+from arcane_cli.jobs.samples.shards import Shard
+from arcane_cli.method.marks import Marks
 from arcane_cli.method.normalisation import Normalisation
 from arcane_cli.method.statistics import Sums, SumsByKey, Trials
 from arcane_cli.method.unweighting import Spectrum
 from arcane_cli.options import ReadOptions, Settings
 from arcane_cli.version import __version__
 
-FORMAT, FORMAT_VERSION = "arcane-plan", 1
+FORMAT, FORMAT_VERSION = "arcane-plan", 2
+_VERSION_1_OPTIONS = {
+    *("step", "strategy", "model", "unweight", "w_ref", "efficiency", "variations"),
+    *("norm", "tree", "weight", "variation_branches", "ratio_branches"),
+}
 _MAX_SIZE = 256 << 20
 
 
@@ -41,14 +50,14 @@ def write_plan(plan: Plan, target: str) -> Plan:
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with output_stream(target, compress=False) as write:
         write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
-    return replace(plan, name=target, identifier=content["id"])
+    return plan.stored_as(target, content["id"])
 
 
 def copy_plan(plan: Plan, target: str) -> Plan:
     """Byte for byte, so that it keeps its id."""
     with open_file(plan.name) as file, output_stream(target, compress=False) as write:
         write(file.read())
-    return replace(plan, name=target)
+    return plan.stored_as(target, plan.identifier)
 
 
 def read_plan(path: str) -> Plan:
@@ -62,20 +71,24 @@ def read_plan(path: str) -> Plan:
         raise InputError(f"{path} is not a plan, or is cut short ({error}).\n{again}") from None
     if content.get("format") != FORMAT:
         raise InputError(f"{path} is JSON, but not a plan.\n{again}")
-    if (version := content.get("version")) != FORMAT_VERSION:
+    if (version := content.get("version")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} is a plan of format version {version!r:.20}, and this arcane reads version "
-            f"{FORMAT_VERSION}.\nUpgrade arcane to use it."
+            f"{path} is a plan of format version {version!r:.20}, and this arcane reads "
+            f"versions up to {FORMAT_VERSION}.\nUpgrade arcane to use it."
         )
     identifier = content.pop("id", None)
     try:
         if identifier == _checksum(content):
-            return _decode(content, path, identifier)
+            processes = (
+                _decode_process(each, path) for each in content.get("processes", [content])
+            )
+            return Plan(tuple(processes)).stored_as(path, identifier)
     except (KeyError, TypeError, ValueError, AttributeError):
         pass
     raise InputError(
-        f"{path} has been edited or damaged, and its numbers depend on each other.\n"
-        "Restore it. To change W_ref, run `arcane plan OLD.json --w-ref X -o NEW.json`."
+        f"{path}, a plan of format version {version}, has been edited or damaged, and its numbers "
+        "depend on each other.\nRestore it. "
+        "To change W_ref, run `arcane plan OLD.json --w-ref X -o NEW.json`."
     )
 
 
@@ -89,20 +102,43 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def _encode(plan: Plan) -> dict[str, Any]:
-    survey, found, reading = plan.survey, plan.normalisation, asdict(plan.recipe.reading)
-    del reading["allow_truncated"]
+    bodies = [_encode_process(process) for process in plan.processes]
     return {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": 1 if len(bodies) == 1 and _is_version_1(bodies[0]) else 2,
         "arcane": __version__,
+        **(bodies[0] if len(bodies) == 1 else {"processes": bodies}),
+    }
+
+
+def _is_version_1(body: dict[str, Any]) -> bool:
+    """Whether the first release could follow it. That one passes over keys of the top level."""
+    known = {*body["settings"], *body["reading"]} <= _VERSION_1_OPTIONS
+    return known and body["reading"]["norm"] in (None, "average", "sum")
+
+
+def _options(options: Settings | ReadOptions) -> dict[str, Any]:
+    """Those that came after version 1 are left out, unless they are used."""
+    default = asdict(type(options)())
+    return {
+        key: value
+        for key, value in asdict(options).items()
+        if key != "allow_truncated" and (key in _VERSION_1_OPTIONS or value != default[key])
+    }
+
+
+def _encode_process(plan: ProcessPlan) -> dict[str, Any]:
+    survey, found = plan.survey, plan.normalisation
+    return {
         "w_ref": plan.w_ref,
         "efficiency": plan.efficiency,
         "norm": found.kind,
         "norm_reason": found.reason,
         "to_pb": found.to_pb,
-        "settings": asdict(plan.recipe.settings),
+        "averaged": plan.averaged,
+        "settings": _options(plan.recipe.settings),
         "function_sha256": plan.recipe.digest,
-        "reading": reading,
+        "reading": _options(plan.recipe.reading),
         "identity": plan.identity,
         "survey": {
             "raw": asdict(survey.raw),
@@ -112,11 +148,29 @@ def _encode(plan: Plan) -> dict[str, Any]:
             "rows": survey.rows,
         },
         "spectrum": {key: array.tolist() for key, array in vars(survey.spectrum).items()},
-        "shards": [asdict(shard) for shard in plan.shards],
+        "shards": [
+            {
+                "name": shard.name,
+                "fingerprint": shard.glimpse.fingerprint,
+                "sums": asdict(shard.sums),
+                "to_pb": shard.to_pb,
+                "error": shard.error,
+            }
+            for shard in plan.shards
+        ],
+        "shard_traits": [
+            {
+                "marks": str(shard.glimpse.marks),
+                "finals": shard.glimpse.finals,
+                "header": asdict(shard.label),
+                "integrated": shard.integrated,
+            }
+            for shard in plan.shards
+        ],
     }
 
 
-def _decode(content: dict[str, Any], path: str, identifier: str) -> Plan:
+def _decode_process(content: dict[str, Any], path: str) -> ProcessPlan:
     stored, spectrum = content["survey"], content["spectrum"]
     survey = Survey(
         raw=Sums(**stored["raw"]),
@@ -131,14 +185,28 @@ def _decode(content: dict[str, Any], path: str, identifier: str) -> Plan:
         rows=stored["rows"],
     )
     settings, reading = Settings(**content["settings"]), ReadOptions(**content["reading"])
-    return Plan(
+    shards = zip_longest(content["shards"], content.get("shard_traits", ()))
+    return ProcessPlan(
         path,
         Recipe(settings, reading, content["function_sha256"]).near(path),
         content["identity"],
         Normalisation(content["norm"], content["norm_reason"], content["to_pb"]),
         survey,
-        tuple(Shard(**shard | {"sums": Sums(**shard["sums"])}) for shard in content["shards"]),
+        tuple(_decode_shard(shard | (traits or {})) for shard, traits in shards),
         content["w_ref"],
         content["efficiency"],
-        identifier,
+        averaged=content.get("averaged", False),
+    )
+
+
+def _decode_shard(stored: dict[str, Any]) -> Shard:
+    marks, finals = Marks.parse(stored.get("marks", "")), tuple(stored.get("finals", ()))
+    return Shard(
+        stored["name"],
+        Glimpse(stored["fingerprint"], marks, finals),
+        Sums(**stored["sums"]),
+        stored["to_pb"],
+        stored["error"],
+        Label.from_dict(stored["header"]) if "header" in stored else Label(),
+        stored.get("integrated", False),
     )

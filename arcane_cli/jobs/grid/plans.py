@@ -1,70 +1,49 @@
-"""A plan: one W_ref and one normalisation for every shard, and the test that a file fits it."""
+"""A plan as it is stored and followed: that of one process, or those of several that add."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from arcane_cli.errors import InputError
-from arcane_cli.formats.base import CrossSection, Source
-from arcane_cli.jobs.grid.recipe import Recipe, first_difference, require_same_w_ref
-from arcane_cli.jobs.grid.shards import Shard, identity_of
-from arcane_cli.jobs.passes.scanning import normalisation_of
-from arcane_cli.jobs.passes.survey import Survey
-from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error
-from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.formats.base import Source
+from arcane_cli.jobs.grid.process_plan import PLAN_AGAIN, ProcessPlan
+from arcane_cli.jobs.grid.recipe import Recipe, require_same_w_ref
+from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.options import ReadOptions, Settings
-
-_PLAN_AGAIN = "Make a plan from this campaign's own shards, with `arcane plan`."
 
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
-    recipe: Recipe
-    identity: dict[str, object]
-    normalisation: Normalisation
-    survey: Survey
-    shards: tuple[Shard, ...]
-    w_ref: float | None = None
-    efficiency: float = 1.0
+    processes: tuple[ProcessPlan, ...]
+    name: str = ""
     identifier: str = ""  # a checksum, once the plan is stored
 
-    @cached_property
-    def pooled(self) -> Shard:
-        """All shards as one. Hidden errors may come from one integration, so do not shrink."""
-        raw, to_pb = self.survey.raw, self.normalisation.to_pb
-        if self.normalisation.kind == "trials":
-            return Shard(self.name, "", raw, to_pb, self.survey.trials.cross_section_error(raw))
-        hidden = sum(shard.hidden_error * shard.sums.events for shard in self.shards) / raw.events
-        error = math.hypot((to_pb or 0.0) * raw.sum_error() / raw.events, hidden)
-        return Shard(self.name, "", raw, to_pb, error)
+    def stored_as(self, name: str, identifier: str) -> Plan:
+        """Outputs carry the id, followed by the number of their process if there are several."""
+        several = len(self.processes) > 1
+        processes = (
+            replace(each, name=name, identifier=f"{identifier}.{number}" if several else identifier)
+            for number, each in enumerate(self.processes, 1)
+        )
+        return Plan(tuple(processes), name, identifier)
 
     @property
-    def cross_section_before(self) -> tuple[float, float] | None:
-        value = self.normalisation.cross_section(self.survey.raw)
-        return None if value is None else (value, self.pooled.error)
+    def recipe(self) -> Recipe:
+        return self.processes[0].recipe
+
+    @property
+    def events(self) -> int:
+        return sum(each.survey.raw.events for each in self.processes)
+
+    @property
+    def efficiency(self) -> float:
+        kept = sum(each.efficiency * each.survey.raw.events for each in self.processes)
+        return kept / self.events if self.events else 1.0
 
     @property
     def cross_section(self) -> tuple[float, float] | None:
-        """After reweighting, before rejection."""
-        if (to_pb := self.normalisation.to_pb) is None:
-            return None
-        value = to_pb * self.survey.new.total.sum_w / self.survey.raw.events
-        return value, surveyed_error(self.survey, to_pb, self.pooled.hidden_error)
-
-    def cross_sections(self, factor: float) -> dict[int, CrossSection] | None:
-        """What each output's header says of the processes, given the factor on its weights."""
-        if (to_pb := self.normalisation.to_pb) is None or self.cross_section is None:
-            return None
-        found = cross_sections(
-            self.survey.new, to_pb / self.survey.raw.events, self.cross_section[1]
-        )
-        return {
-            key: replace(process, max_weight=factor * max(process.max_weight, self.w_ref or 0.0))
-            for key, process in found.items()
-        }
+        return total_of([each.cross_section for each in self.processes])
 
     def recipe_for(self, asked: Settings, reading: ReadOptions) -> Recipe:
         """The settings of a run that follows this plan."""
@@ -78,46 +57,30 @@ class Plan:
                 "files with history records, without --unweight-only."
             )
 
-    def for_source(self, source: Source) -> Plan:
-        return self
+    def for_source(self, source: Source) -> ProcessPlan:
+        """The plan of this file's process, which must be known before the first event."""
+        if len(self.processes) == 1:
+            return self.processes[0]
+        fingerprint, label = source.fingerprint().hex(), Label.of(source)
+        fitting = [each for each in self.processes if each.has_surveyed(fingerprint)]
+        fitting = fitting or [each for each in self.processes if not each.objection(source)]
+        fitting = [each for each in fitting if label in each.labels] or fitting
+        if len(fitting) == 1:
+            return fitting[0]
+        cause = (
+            "was not surveyed, and its header fits more than one"
+            if fitting
+            else f"fits none ({self.processes[0].objection(source)})"
+        )
+        raise InputError(
+            f"{self.name} does not fit {source.info.name}; the plan has {len(self.processes)} "
+            f"processes, and this file {cause}.\n{PLAN_AGAIN}"
+        )
 
-    def require_events(self) -> None:
-        if not self.survey.new.total.sum_abs_w:
-            raise InputError(f"{self.name}: no surveyed event has a weight.\n{_PLAN_AGAIN}")
 
-    def require_fit(self, source: Source) -> None:
-        """Before the first event."""
-        self.require_events()
-        if difference := first_difference(identity_of(source.info), self.identity):
-            raise self._misfit(source, f"{difference} in the plan")
-
-    def require_similar(self, source: Source, survey: Survey, rescaled: bool) -> None:
-        """After the last event. `rescaled` says that the plan's factor to pb was used."""
-        if not survey.raw.events:
-            return
-        found, kind = normalisation_of(source, survey.raw, survey.trials), self.normalisation.kind
-        shard = Shard.of(source.info.name, source.fingerprint(), survey.raw, found)
-        if any(
-            (known.fingerprint, known.sums.events) == (shard.fingerprint, shard.sums.events)
-            and math.isclose(known.sums.sum_abs_w, shard.sums.sum_abs_w)
-            for known in self.shards
-        ):
-            return
-        if found.settled and found.kind != kind:
-            raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
-        if not found.settled:
-            if kind == "sum" and rescaled:
-                raise self._misfit(source, f"its normalisation is unclear ({found.explanation})")
-            shard = replace(shard, to_pb=self.normalisation.to_pb)
-        if shard.is_unlike(self.pooled):
-            sizes = f"{shard.describe_size()}, but {self.pooled.describe_size()} in the plan"
-            raise self._misfit(source, f"its mean |weight| is {sizes}")
-        if rescaled and shard.has_other_scale(self.pooled, exact=kind == "sum"):
-            raise self._misfit(
-                source,
-                f"under the norm {kind}, its weights become pb by a factor of {shard.to_pb:.6g}, "
-                f"and those in the plan by {self.pooled.to_pb:.6g}",
-            )
-
-    def _misfit(self, source: Source, cause: str) -> InputError:
-        return InputError(f"{self.name} does not fit {source.info.name}; {cause}.\n{_PLAN_AGAIN}")
+def total_of(parts: list[tuple[float, float] | None]) -> tuple[float, float] | None:
+    """The sum of independent cross sections, if all are known."""
+    known = [part for part in parts if part is not None]
+    if len(known) < len(parts):
+        return None
+    return sum(value for value, _ in known), math.hypot(*(error for _, error in known))

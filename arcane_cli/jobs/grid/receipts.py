@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from arcane_cli.formats.inputs import is_address
 from arcane_cli.formats.outputs import output_stream
+from arcane_cli.jobs.passes.repeats import Glimpse
+from arcane_cli.method.marks import Marks
 from arcane_cli.method.statistics import Sums
 from arcane_cli.options import RunOptions
 
 STATE_FOLDER = ".arcane"
 FORMAT_VERSION = 1
+_DAMAGED = (OSError, ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,27 @@ class Finished:
     overweight_events: int
     rejection_error: float
     fingerprint: str | None  # of the input, if it has events
+    marks: str = ""  # of its events
+    process: int = 0  # its position in the plan
+
+    @property
+    def glimpse(self) -> Glimpse | None:
+        return Glimpse(self.fingerprint, Marks.parse(self.marks)) if self.fingerprint else None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Finished:
+        values = {field.name: stored[field.name] for field in fields(cls) if field.name in stored}
+        values |= {side: Sums(**stored[side]) for side in ("before", "after")}
+        return cls(**values)
+
+
+def all_finished(folder: str) -> Iterator[tuple[Path, Finished]]:
+    """Every receipt in a folder. Its output may have been moved away since."""
+    for path in sorted(Path(folder, STATE_FOLDER, "finished").glob("[!.]*")):
+        try:
+            yield path, Finished.from_dict(json.loads(path.read_bytes()))
+        except _DAMAGED:
+            continue
 
 
 @dataclass(frozen=True)
@@ -64,7 +90,6 @@ class Receipt:
             stored = json.loads(self._path.read_bytes())
             if any(stored[key] != value for key, value in self.conditions().items()):
                 return None
-            before, after, *others = (stored[field.name] for field in fields(Finished))
-            return Finished(Sums(**before), Sums(**after), *others)
-        except (OSError, ValueError, KeyError, TypeError):
+            return Finished.from_dict(stored)
+        except _DAMAGED:
             return None

@@ -11,6 +11,7 @@ from arcane_cli.formats.inputs import open_file
 from arcane_cli.method.redistribution.registry import DEFAULT
 from arcane_cli.options import ReadOptions, Settings
 
+W_REF_KEYS = ("w_ref", "efficiency", "unweight")
 _READING = {
     "norm": "--norm",
     "tree": "--tree",
@@ -101,8 +102,9 @@ def sets_w_ref(settings: Settings) -> bool:
 
 
 def require_same_w_ref(asked: Settings, planned: Settings, name: str) -> None:
-    keys = ("w_ref", "efficiency", "unweight")
-    if sets_w_ref(asked) and any(getattr(asked, key) != getattr(planned, key) for key in keys):
+    if sets_w_ref(asked) and any(
+        getattr(asked, key) != getattr(planned, key) for key in W_REF_KEYS
+    ):
         raise UsageError(
             f"{name} fixes W_ref, so --w-ref, --efficiency and --no-unweight cannot change it.\n"
             "Give the option to `arcane plan`, which also takes a plan as its input."

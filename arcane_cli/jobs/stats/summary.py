@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from arcane_cli.errors import warn
-from arcane_cli.formats.base import Block, FileInfo, Source
+from arcane_cli.errors import InputError, warn
+from arcane_cli.formats.base import Block, Source
+from arcane_cli.jobs.passes.repeats import Glimpse, SeenEvents, repeats
 from arcane_cli.jobs.passes.scanning import (
-    SeenSamples,
     each_block,
     each_sample,
     normalisation_of,
     note_truncation,
 )
+from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
+from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.jobs.stats.preview import Preview, Previewer
-from arcane_cli.method.declaration import stored_number
-from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.jobs.stats.samples import Process, Sample, added
 from arcane_cli.method.statistics import Sums, Trials
 from arcane_cli.options import ReadOptions
 
@@ -28,17 +29,6 @@ if TYPE_CHECKING:
 
 # Is shown each block of the one pass, with its sample's number.
 Listener = Callable[[int, Block, Source], None]
-
-
-@dataclass(frozen=True)
-class Sample:
-    info: FileInfo
-    sums: Sums
-    normalisation: Normalisation
-
-    @property
-    def cross_section(self) -> float | None:
-        return self.normalisation.cross_section(self.sums)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,20 +43,31 @@ class Statistics(Sums):
     before: Sums | None  # for outputs: the weights before arcane changed them
     preview: Preview | None
     samples: tuple[Sample, ...]
+    processes: tuple[Process, ...]
+    doubt: str | None = None  # why the processes have no total
     by: LocalStatistics | None = None
     parts: Parts | None = None
+
+    @property
+    def adds_processes(self) -> bool:
+        return len(self.processes) > 1 and self.cross_section is not None
 
     @property
     def pb_per_weight(self) -> list[float] | None:
         """For each sample, what turns one of its weights into its part of the cross section."""
         if self.cross_section is None:
             return None
-        shares = _shares(self.samples)
-        total = sum(shares)
-        return [
-            share / total * (sample.normalisation.to_pb or 0.0) / max(sample.sums.events, 1)
-            for share, sample in zip(shares, self.samples, strict=True)
-        ]
+        units = {
+            id(sample): unit
+            for process in self.processes
+            for sample, unit in zip(process.samples, process.pb_per_weight, strict=True)
+        }
+        return [units.get(id(sample), 0.0) for sample in self.samples]
+
+    def require_one_sample(self) -> None:
+        """For a job that cannot go on without knowing how the files combine."""
+        if self.doubt:
+            raise InputError(self.doubt)
 
     def as_dict(self) -> dict[str, Any]:
         return super().as_dict() | {
@@ -80,6 +81,7 @@ class Statistics(Sums):
             "preview": self.preview and self.preview.as_dict(),
             "by": self.by and self.by.as_dict(),
             "parts": self.parts and self.parts.as_dict(),
+            "processes": [process.as_dict() for process in self.processes],
             "files": [
                 {
                     "name": sample.info.name,
@@ -99,48 +101,63 @@ def summarise(
     reading: ReadOptions,
     preview: bool | None,
     listeners: Sequence[Listener] = (),
+    combine: str | None = None,
 ) -> Statistics:
+    check_combine(combine)
     previewer = Previewer(preview)
-    samples, seen = [], SeenSamples()
-    for number, source in enumerate(each_sample(paths, reading)):
-        samples.append(_read_sample(number, source, [*listeners, previewer.add]))
-        if len(paths) > 1 and samples[-1].sums.events and (complaint := seen.complaint(source)):
-            warn(complaint)
-    filled = [sample for sample in samples if sample.sums.events] or samples
+    samples = read_samples(paths, reading, [*listeners, previewer.add])
+    processes, doubt = into_processes(samples, combine)
+    if doubt:
+        warn(f"there is no total cross section. {doubt}")
+    for complaint in repeated(processes):
+        warn(complaint)
+    filled = [sample for process in processes for sample in process.samples]
     _warn_of_differences(filled)
     kinds = {sample.normalisation.kind for sample in filled}
     reasons = dict.fromkeys(sample.normalisation.explanation for sample in filled)
-    deferred = dict.fromkeys(
-        name
-        for sample in samples
-        if not sample.info.reweighted
-        for name in sample.info.declaration.deferred_pathways
-    )
-    if deferred:
-        warn(
-            f"the raw weights are incomplete: they lack the deferred {', '.join(deferred)}, "
-            "which only `arcane reweight` adds."
-        )
-    cross_section, error = _combine(filled)
+    values = [value for each in processes if (value := each.cross_section) is not None]
+    known = len(values) == len(processes) and not doubt
+    errors = (process.cross_section_error or 0.0 for process in processes)
+
+    def together(parts: Sequence[Sums]) -> Sums:
+        return added(parts, values) if known and len(parts) > 1 else sum(parts, Sums())
+
+    before = _sums_before(samples, processes)
     return Statistics(
-        **vars(sum((sample.sums for sample in samples), Sums())),
+        **vars(together([process.sums for process in processes])),
         norm=kinds.pop() if len(kinds) == 1 else None,
         norm_reason="; ".join(reasons),
-        cross_section=cross_section,
-        cross_section_error=error,
-        deferred=tuple(deferred),
-        before=_sums_before(samples),
+        cross_section=sum(values) if known else None,
+        cross_section_error=math.hypot(*errors) if known else None,
+        deferred=_deferred(samples),
+        before=together(before) if before else None,
         preview=previewer.result(sum(sample.sums.events for sample in samples)),
         samples=tuple(samples),
+        processes=tuple(processes),
+        doubt=doubt,
     )
 
 
-def _read_sample(number: int, source: Source, listeners: Sequence[Listener]) -> Sample:
-    sums, trials = Sums(), Trials()
+def read_samples(
+    paths: Sequence[str], reading: ReadOptions, listeners: Sequence[Listener]
+) -> list[Sample]:
+    return [
+        # A lone ROOT file has no second part to be compared with, and its particles are costly.
+        _read_sample(number, source, listeners, len(paths) > 1 or source.info.format != "root")
+        for number, source in enumerate(each_sample(paths, reading))
+    ]
+
+
+def _read_sample(
+    number: int, source: Source, listeners: Sequence[Listener], compared: bool
+) -> Sample:
+    sums, trials, glimpse = Sums(), Trials(), None
 
     def add(block: Block) -> None:
-        nonlocal sums
+        nonlocal sums, glimpse
         weights = block.batch.event_sums(block.batch.weight)
+        if compared and block.events and not sums.events:
+            glimpse = Glimpse.of(block, source)
         sums += Sums.of(weights)
         trials.fill(block.batch.trials, weights)
         for listener in listeners:
@@ -154,48 +171,37 @@ def _read_sample(number: int, source: Source, listeners: Sequence[Listener]) -> 
             f"{source.info.name}: the cross section is unknown ({found.explanation}). "
             "Give --norm average or --norm sum if you know which holds."
         )
-    return Sample(source.info, sums, found)
+    return Sample(source.info, sums, found, Shard.of(source, glimpse or Glimpse(""), sums, found))
 
 
-def _shares(samples: Sequence[Sample]) -> list[float]:
-    """Files are runs of one process, so each counts by its events, or else by its trials."""
-    if all(sample.normalisation.kind == "trials" for sample in samples if sample.sums.events):
-        return [s.sums.events / (s.normalisation.to_pb or 1.0) for s in samples]
-    return [float(sample.sums.events) for sample in samples]
+def into_processes(
+    samples: Sequence[Sample], combine: str | None
+) -> tuple[list[Process], str | None]:
+    """The processes, and why they cannot be combined."""
+    grouping = sort_into_processes([sample.shard for sample in samples], combine)
+    processes = [Process(tuple(samples[i] for i in group)) for group in grouping.groups]
+    for process in processes if combine != "average" else ():
+        process.warn_of_outlier()
+    return processes, grouping.doubt
 
 
-def _combine(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
-    values = [sample.cross_section for sample in samples]
-    known = [value for value in values if value is not None]
-    if len(known) < len(values):
-        return None, None
-    shares = _shares(samples)
-    errors = [sample.normalisation.error or 0.0 for sample in samples]
-    mean = sum(share * value for share, value in zip(shares, known, strict=True)) / sum(shares)
-    error = math.hypot(*(s * e for s, e in zip(shares, errors, strict=True))) / sum(shares)
-    error = max(error, _error_of_plans(samples, shares))
-    for sample, value, own in zip(samples, known, errors, strict=True):
-        if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
-            warn(
-                f"{sample.info.name} gives {value:.6g} pb, and the files together {mean:.6g} pb. "
-                "They are averaged as runs of one process; for different processes, add each "
-                "file's cross section."
-            )
-            break
-    return mean, error
+def repeated(processes: Sequence[Process]) -> Iterator[str]:
+    for process in processes:
+        seen = SeenEvents()
+        for sample in process.samples:
+            if sample.sums.events and (earlier := seen.add(sample.info.name, sample.shard.glimpse)):
+                yield repeats(sample.info.name, earlier)
 
 
-def _error_of_plans(samples: Sequence[Sample], shares: Sequence[float]) -> float:
-    """Outputs of one plan share the error of its survey; each adds that of its own rejection."""
-    by_plan: dict[str, float] = {}
-    own = []
-    for sample, share in zip(samples, shares, strict=True):
-        for step in sample.info.declaration.applied[-1:]:
-            if plan := step.get("plan"):
-                by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup
-                per_weight = (sample.normalisation.to_pb or 0.0) / max(sample.sums.events, 1)
-                own.append(share * per_weight * (stored_number(step, "rejection_error") or 0.0))
-    return math.hypot(*by_plan.values(), *own) / sum(shares)
+def _deferred(samples: Sequence[Sample]) -> tuple[str, ...]:
+    raw = (sample.info for sample in samples if not sample.info.reweighted)
+    names = dict.fromkeys(name for info in raw for name in info.declaration.deferred_pathways)
+    if names:
+        warn(
+            f"the raw weights are incomplete: they lack the deferred {', '.join(names)}, "
+            "which only `arcane reweight` adds."
+        )
+    return tuple(names)
 
 
 def _warn_of_differences(samples: Sequence[Sample]) -> None:
@@ -214,14 +220,22 @@ def _warn_of_differences(samples: Sequence[Sample]) -> None:
             warn(f"{first.info.name} and {other.info.name} have different {what}{advice}")
 
 
-def _sums_before(samples: Sequence[Sample]) -> Sums | None:
-    """What the first step saw."""
-    total = Sums()
+def _sums_before(samples: Sequence[Sample], processes: Sequence[Process]) -> list[Sums] | None:
+    """What the first step saw of each process."""
+    if changed := next((sample for sample in samples if sample.lost_past), None):
+        warn(
+            f"{changed.info.name} was merged or cut by another program: {changed.lost_past}. "
+            'Its sums from "before" are therefore unknown.\nFor those, give `arcane stats` the '
+            "outputs as they were written, or merge them with `arcane merge`."
+        )
+    if any(sample.before is None for sample in samples):
+        return None
+    totals = [sum((s.before or Sums() for s in each.samples), Sums()) for each in processes]
+    # An output that kept no event is in no process's sums, but its input counted.
+    placed = {id(sample) for process in processes for sample in process.samples}
     for sample in samples:
-        step = next(iter(sample.info.declaration.applied), {})
-        stored = (stored_number(step, f"before_{field.name}") for field in fields(Sums))
-        numbers = [number for number in stored if number is not None]
-        if len(numbers) < len(fields(Sums)):
-            return None
-        total += Sums(int(numbers[0]), int(numbers[1]), *numbers[2:])
-    return total
+        if id(sample) not in placed:
+            plans = [process.samples[0].shard.label.plan for process in processes]
+            home = plans.index(sample.shard.label.plan) if sample.shard.label.plan in plans else 0
+            totals[home] += sample.before or Sums()
+    return totals

@@ -1,5 +1,6 @@
 """Plans: one weight for all shards, in one pass, and no use on the wrong file."""
 
+import gzip
 import json
 import os
 import subprocess
@@ -53,11 +54,16 @@ def test_all_shards_get_the_mean_weight_of_the_campaign(shards, plan):
     assert weights[0] == pytest.approx((1 + 1.5 * v).mean())
 
 
-def test_a_planned_header_does_not_keep_the_old_count(tmp_path):
+def test_a_planned_file_states_its_true_count_and_a_pipe_none(tmp_path):
     summary = "<MGGenerationInfo>\n#  Number of Events : 200\n</MGGenerationInfo>\n"
     (shard := tmp_path / "in.lhe").write_text(plain_text([1.0, 3.0] * 100, header=summary))
-    arcane_cli.unweight(shard, tmp_path / "out.lhe", plan=plan_of([shard], tmp_path / "p").name)
-    assert "Number of Events : -1\n" in (tmp_path / "out.lhe").read_text()
+    plan = plan_of([shard], tmp_path / "p").name
+    arcane_cli.unweight(shard, tmp_path / "out.lhe.gz", plan=plan)
+    kept, written = read_events(tmp_path / "out.lhe.gz"), (tmp_path / "out.lhe.gz").read_bytes()
+    piped = arcane("unweight", shard, "-", "--plan", plan).stdout
+    assert 100 < len(kept) < 200
+    assert piped.replace(b"Events : -1\n", b"Events : %d\n" % len(kept)) == gzip.decompress(written)
+    assert b"Events : -1\n" in piped
 
 
 def test_a_plan_of_one_file_gives_the_events_of_two_passes(shards, tmp_path):

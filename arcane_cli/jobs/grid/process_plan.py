@@ -1,0 +1,137 @@
+"""One W_ref and normalisation for all shards of a process, and the test that a file fits them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from arcane_cli.errors import InputError
+from arcane_cli.formats.base import CrossSection, Source
+from arcane_cli.jobs.grid.recipe import Recipe, first_difference
+from arcane_cli.jobs.passes.scanning import normalisation_of
+from arcane_cli.jobs.passes.survey import Survey
+from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error
+from arcane_cli.jobs.samples.labels import Label
+from arcane_cli.jobs.samples.shards import Shard, identity_of
+from arcane_cli.method.normalisation import Normalisation
+
+PLAN_AGAIN = "Make a plan from this campaign's own shards, with `arcane plan`."
+
+
+@dataclass(frozen=True)
+class ProcessPlan:
+    name: str
+    recipe: Recipe
+    identity: dict[str, object]
+    normalisation: Normalisation
+    survey: Survey
+    shards: tuple[Shard, ...]
+    w_ref: float | None = None
+    efficiency: float = 1.0
+    identifier: str = ""  # as outputs carry it, once the plan is stored
+    averaged: bool = False  # --combine average: the shards need not look alike
+
+    @cached_property
+    def pooled(self) -> Shard:
+        """All shards as one. Hidden errors may come from one integration, so do not shrink."""
+        raw, to_pb = self.survey.raw, self.normalisation.to_pb
+        largest = max(self.shards, key=lambda shard: shard.sums.events)
+        name = self.name if len(self.shards) > 1 else largest.name
+        pooled = replace(largest, name=name, sums=raw, to_pb=to_pb)
+        if self.normalisation.kind == "trials":
+            return replace(pooled, error=self.survey.trials.cross_section_error(raw))
+        hidden = sum(shard.hidden_error * shard.sums.events for shard in self.shards) / raw.events
+        error = math.hypot((to_pb or 0.0) * raw.sum_error() / raw.events, hidden)
+        return replace(pooled, error=error)
+
+    @property
+    def cross_section_before(self) -> tuple[float, float] | None:
+        value = self.normalisation.cross_section(self.survey.raw)
+        return None if value is None else (value, self.pooled.error)
+
+    @property
+    def cross_section(self) -> tuple[float, float] | None:
+        """After reweighting, before rejection."""
+        if (to_pb := self.normalisation.to_pb) is None:
+            return None
+        value = to_pb * self.survey.new.total.sum_w / self.survey.raw.events
+        return value, surveyed_error(self.survey, to_pb, self.pooled.hidden_error)
+
+    def cross_sections(self, factor: float) -> dict[int, CrossSection] | None:
+        """What each output's header says of the processes, given the factor on its weights."""
+        if (to_pb := self.normalisation.to_pb) is None or self.cross_section is None:
+            return None
+        found = cross_sections(
+            self.survey.new, to_pb / self.survey.raw.events, self.cross_section[1]
+        )
+        return {
+            key: replace(process, max_weight=factor * max(process.max_weight, self.w_ref or 0.0))
+            for key, process in found.items()
+        }
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        """One for each header that was surveyed, cross sections aside."""
+        filled = sorted((s for s in self.shards if s.sums.events), key=lambda s: s.sums.events)
+        return list({shard.label.key: shard.label for shard in filled}.values())
+
+    def has_surveyed(self, fingerprint: str) -> bool:
+        return any(shard.glimpse.fingerprint == fingerprint for shard in self.shards)
+
+    def objection(self, source: Source) -> str | None:
+        """Why, by its header, the file is not one for this plan."""
+        if difference := first_difference(identity_of(source.info), self.identity):
+            return f"{difference} in the plan"
+        label = Label.of(source)
+        known = [shard.label for shard in self.shards] if self.averaged else self.labels
+        reasons = [label.difference(each) or label.other_cross_section(each) for each in known]
+        if reasons and all(reasons) and not self.has_surveyed(source.fingerprint().hex()):
+            return f"it looks like another process: {reasons[0]}"
+        return None
+
+    def require_events(self) -> None:
+        if not self.survey.new.total.sum_abs_w:
+            raise InputError(f"{self.name}: no surveyed event has a weight.\n{PLAN_AGAIN}")
+
+    def require_fit(self, source: Source) -> None:
+        """Before the first event."""
+        self.require_events()
+        if cause := self.objection(source):
+            raise self._misfit(source, cause)
+
+    def require_similar(self, source: Source, survey: Survey, rescaled: bool) -> None:
+        """After the last event. `rescaled` says that the plan's factor to pb was used."""
+        if not survey.raw.events:
+            return
+        found, kind = normalisation_of(source, survey.raw, survey.trials), self.normalisation.kind
+        shard = Shard.of(source, None, survey.raw, found)
+        if any(
+            known.glimpse.fingerprint == shard.glimpse.fingerprint
+            and known.sums.events == shard.sums.events
+            and math.isclose(known.sums.sum_abs_w, shard.sums.sum_abs_w)
+            for known in self.shards
+        ):
+            return
+        if found.settled and found.kind != kind:
+            raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
+        if not found.settled:
+            if kind == "sum" and rescaled:
+                raise self._misfit(source, f"its normalisation is unclear ({found.explanation})")
+            shard = replace(shard, to_pb=self.normalisation.to_pb)
+        models = [self.pooled, *(s for s in self.shards if self.averaged and s.sums.events)]
+        if all(map(shard.is_unlike, models)):
+            sizes = f"{shard.describe_size()}, but {self.pooled.describe_size()} in the plan"
+            raise self._misfit(source, f"its mean |weight| is {sizes}")
+        if all(map(shard.other_cross_section, models)):
+            why = shard.other_cross_section(self.pooled)
+            raise self._misfit(source, f"it looks like another process: {why}")
+        if rescaled and shard.has_other_scale(self.pooled, exact=kind == "sum"):
+            raise self._misfit(
+                source,
+                f"under the norm {kind}, its weights become pb by a factor of {shard.to_pb:.6g}, "
+                f"and those in the plan by {self.pooled.to_pb:.6g}",
+            )
+
+    def _misfit(self, source: Source, cause: str) -> InputError:
+        return InputError(f"{self.name} does not fit {source.info.name}; {cause}.\n{PLAN_AGAIN}")

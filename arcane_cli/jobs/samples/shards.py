@@ -1,0 +1,142 @@
+"""One file in brief, and what must be alike in the shards of one process."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+from arcane_cli.formats.base import FileInfo, Source
+from arcane_cli.jobs.passes.repeats import Glimpse
+from arcane_cli.jobs.samples.labels import Label
+from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.method.statistics import Sums
+
+_SIGMAS = 7
+# Shards with integrations of their own differ by a little more than their errors say.
+_SIZE_SLACK = 0.1
+_SCALE_SLACK = 0.01
+
+
+def identity_of(info: FileInfo) -> dict[str, object]:
+    """What can be compared before any event is read. The keys are stored in plans."""
+    terms = [
+        f"{term.name} in stage {term.stage} with "
+        + "; ".join(map(" ".join, (term.names, term.roles, term.visible, term.latent)))
+        for term in info.declaration.terms
+    ]
+    return {
+        "format": info.format,
+        "beams": list(info.beams),
+        "terms": terms,
+        "reweighted": info.reweighted,
+        "weight_ids": list(info.weight_ids),
+        "event_norm": info.evidence.event_norm,
+        "abs_idwtup": abs(info.evidence.idwtup or 0) or None,
+    }
+
+
+@dataclass(frozen=True)
+class Shard:
+    """One file's raw weights. Their mean times `to_pb` is its cross section, with this error."""
+
+    name: str
+    glimpse: Glimpse
+    sums: Sums
+    to_pb: float | None
+    error: float
+    label: Label = field(default_factory=Label)
+    integrated: bool = False  # the generator gave all weights one size, from its integration
+
+    @classmethod
+    def of(cls, source: Source, glimpse: Glimpse | None, sums: Sums, found: Normalisation) -> Shard:
+        label, by_trials = Label.of(source), found.kind == "trials"
+        return cls(
+            source.info.name,
+            glimpse or Glimpse(source.fingerprint().hex()),
+            sums,
+            found.to_pb,
+            found.error or 0.0,
+            # Such a header is written before the cross section is known.
+            replace(label, xsecup=None) if by_trials else label,
+            sums.equal_magnitudes
+            and sums.events >= 5
+            and not (by_trials or source.info.declaration.applied),
+        )
+
+    def difference(self, other: Shard) -> str | None:
+        """Why the two are of different processes."""
+        if self.label.plan and self.label.plan == other.label.plan:
+            return None
+        return (
+            self.label.difference(other.label)
+            or self.label.other_cross_section(other.label)
+            or self.other_cross_section(other)
+            or self._other_final_states(other)
+        )
+
+    def other_cross_section(self, other: Shard) -> str | None:
+        if self.to_pb is None or other.to_pb is None:
+            return None
+        pair = (self, other)
+        mine, theirs = self.sums.mean * self.to_pb, other.sums.mean * other.to_pb
+        # One file may show a tail, or negative weights, that the other has not met yet.
+        seen = max((s.to_pb or 1.0) * s.sums.sum_error() / math.sqrt(s.sums.events) for s in pair)
+        smaller, larger = sorted(shard.size for shard in pair)
+        sizes_tell = self.integrated and other.integrated and larger > (1 + _SIZE_SLACK) * smaller
+        unseen = 0.0 if sizes_tell else 3 * larger
+        sampling = (max(seen / math.sqrt(s.sums.events), unseen / s.sums.events) for s in pair)
+        error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
+        if abs(mine - theirs) <= _SIGMAS * error + _SIZE_SLACK * min(abs(mine), abs(theirs)):
+            return None
+        return f"their weights give the cross sections {mine:.6g} and {theirs:.6g}"
+
+    def _other_final_states(self, other: Shard) -> str | None:
+        mine, theirs = self.glimpse.finals, other.glimpse.finals
+        # A generator may write the parts of one process in turn; its card then knows better.
+        carded = "process" in self.label.card and "process" in other.label.card
+        if carded or not mine or not theirs or set(mine) & set(theirs):
+            return None
+        return f"their first events share no final state, such as ({mine[0]}) and ({theirs[0]})"
+
+    @property
+    def size(self) -> float:
+        """The mean |w|, in pb if the unit is known."""
+        return self.sums.sum_abs_w / self.sums.events * (self.to_pb or 1.0)
+
+    @property
+    def hidden_error(self) -> float:
+        return Normalisation(None, "", self.to_pb, self.error).hidden_error(self.sums)
+
+    @property
+    def _spread(self) -> float:
+        sums = self.sums
+        seen = sums.events * sums.sum_w2 / sums.sum_abs_w**2 - 1 if sums.sum_abs_w else 0.0
+        # A few events say little of the tail.
+        return math.sqrt(max(seen, 9 / sums.events))
+
+    def is_unlike(self, other: Shard) -> bool:
+        """Whether the two differ too much in the size of their weights to share a plan."""
+        pair = (self, other)
+        smaller, larger = sorted(shard.size for shard in pair)
+        spread = larger * max(shard._spread for shard in pair)
+        sampling = (spread / math.sqrt(shard.sums.events) for shard in pair)
+        error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
+        return larger - smaller > _SIGMAS * error + _SIZE_SLACK * smaller
+
+    def has_other_scale(self, other: Shard, exact: bool) -> bool:
+        """Whether the two need different factors to pb. `exact` factors carry no noise."""
+        if self.to_pb is None or other.to_pb is None:
+            return False
+        noise = 0.0 if exact else math.hypot(self._scale_noise, other._scale_noise)
+        return abs(self.to_pb / other.to_pb - 1) > _SIGMAS * noise + _SCALE_SLACK
+
+    @property
+    def _scale_noise(self) -> float:
+        sums = self.sums
+        if sums.cancels:
+            return math.inf
+        stated = self.error * sums.events / (self.to_pb or 1.0)
+        return max(stated, sums.sum_error(), abs(sums.sum_w) / sums.events) / abs(sums.sum_w)
+
+    def describe_size(self) -> str:
+        return f"{self.size:.6g}{'' if self.to_pb is None else ' pb'}"

@@ -1,0 +1,147 @@
+"""One file's sums, and the cross section of the files of one process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from arcane_cli.errors import warn
+from arcane_cli.formats.base import FileInfo
+from arcane_cli.jobs.samples.shards import Shard
+from arcane_cli.method.declaration import stored_number
+from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.method.statistics import Sums
+
+
+@dataclass(frozen=True)
+class Sample:
+    info: FileInfo
+    sums: Sums
+    normalisation: Normalisation
+    shard: Shard
+
+    @property
+    def cross_section(self) -> float | None:
+        return self.normalisation.cross_section(self.sums)
+
+    @property
+    def before(self) -> Sums | None:
+        """What the first step saw, if that is the origin of all these events."""
+        steps = self.info.declaration.applied
+        return stored_sums(steps[0], "before") if steps and not self.lost_past else None
+
+    @property
+    def lost_past(self) -> str | None:
+        """Why the stored sums are not those of this file: another tool merged or cut it."""
+        events = self.sums.events
+        for step in reversed(self.info.declaration.applied):
+            before, after = (stored_number(step, f"{side}_events") for side in ("before", "after"))
+            if before is None or after is None:
+                return "the sums that followed its last event are gone" if "plan" in step else None
+            # A friend tree holds the rejected events too.
+            if events != after and not (self.info.format == "root" and events == before):
+                return f"arcane wrote {after:,.0f} events, but {events:,} were found later"
+            events = int(before)
+        return None
+
+
+def stored_sums(step: Mapping[str, str], side: str) -> Sums | None:
+    """Those of an `<applied>` element; `side` is `before` or `after`."""
+    stored = (stored_number(step, f"{side}_{field.name}") for field in fields(Sums))
+    numbers = [number for number in stored if number is not None]
+    if len(numbers) < len(fields(Sums)):
+        return None
+    return Sums(int(numbers[0]), int(numbers[1]), *numbers[2:])
+
+
+@dataclass(frozen=True)
+class Process:
+    """Shards of one process. Each counts by its events, or else by its trials."""
+
+    samples: tuple[Sample, ...]
+
+    @property
+    def sums(self) -> Sums:
+        return sum((sample.sums for sample in self.samples), Sums())
+
+    @property
+    def shares(self) -> list[float]:
+        by_trials = all(sample.normalisation.kind == "trials" for sample in self.samples)
+        sizes = [
+            s.sums.events / ((s.normalisation.to_pb or 1.0) if by_trials else 1.0)
+            for s in self.samples
+        ]
+        total = sum(sizes) or 1.0
+        return [size / total for size in sizes]
+
+    @property
+    def pb_per_weight(self) -> list[float]:
+        return [
+            share * (sample.normalisation.to_pb or 0.0) / max(sample.sums.events, 1)
+            for share, sample in zip(self.shares, self.samples, strict=True)
+        ]
+
+    @property
+    def cross_section(self) -> float | None:
+        values = [value for s in self.samples if (value := s.cross_section) is not None]
+        if len(values) < len(self.samples):
+            return None
+        return sum(share * value for share, value in zip(self.shares, values, strict=True))
+
+    @property
+    def cross_section_error(self) -> float | None:
+        if self.cross_section is None:
+            return None
+        errors = (sample.normalisation.error or 0.0 for sample in self.samples)
+        own = math.hypot(*(s * e for s, e in zip(self.shares, errors, strict=True)))
+        return max(own, self._error_of_plans())
+
+    def _error_of_plans(self) -> float:
+        """Outputs of one plan share the error of its survey; each adds that of its rejection."""
+        by_plan: dict[str, float] = {}
+        own = []
+        for sample, share, unit in zip(self.samples, self.shares, self.pb_per_weight, strict=True):
+            for step in sample.info.declaration.applied[-1:]:
+                if plan := step.get("plan"):
+                    by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup
+                    # The header of a merged file has that already.
+                    if "merged" not in step:
+                        own.append(unit * (stored_number(step, "rejection_error") or 0.0))
+        return math.hypot(*by_plan.values(), *own)
+
+    def warn_of_outlier(self) -> None:
+        """One that is too uncertain to be called another process."""
+        mean, error = self.cross_section, self.cross_section_error
+        if mean is None or error is None:
+            return
+        for sample in self.samples:
+            value, own = sample.cross_section or 0.0, sample.normalisation.error or 0.0
+            if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
+                warn(
+                    f"{sample.info.name} gives {value:.6g} pb, and the files together "
+                    f"{mean:.6g} pb. They are averaged as shards of one process; for different "
+                    "processes, add each file's cross section."
+                )
+                return
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "files": [sample.info.name for sample in self.samples],
+            "events": self.sums.events,
+            "f_neg": self.sums.f_neg,
+            "cross_section": self.cross_section,
+            "cross_section_error": self.cross_section_error,
+        }
+
+
+def added(parts: Sequence[Sums], cross_sections: Sequence[float]) -> Sums:
+    """Each process weighs as its share of the cross section, and Σ|w| stays what it was."""
+    units = [
+        s / p.sum_w if not p.cancels else 0.0 for p, s in zip(parts, cross_sections, strict=True)
+    ]
+    if not all(unit > 0 for unit in units):
+        return sum(parts, Sums())
+    in_pb = sum((part.scaled(unit) for part, unit in zip(parts, units, strict=True)), Sums())
+    return in_pb.scaled(sum(part.sum_abs_w for part in parts) / in_pb.sum_abs_w)
