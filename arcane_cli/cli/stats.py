@@ -7,6 +7,7 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import first_and_more
+from arcane_cli.jobs.gains import comparison_rows, describe_preview
 from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ def stats(as_json: bool, **arguments: Any) -> None:
         common.emit_json(result.as_dict())
         return
     sections = [_describe(result)]
+    if result.before is None and result.preview and result.preview.after is not None:
+        sections.append(describe_preview(result.preview, bool(result.deferred)))
     if len(result.processes) > 1:
         sections.append(_describe_processes(result))
     if result.parts is not None:
@@ -70,11 +73,6 @@ def _describe(result: Statistics) -> str:
         columns = {"before": result.before, "after": result}
     elif (preview := result.preview) is not None and preview.after is None:
         notes.append("The records have no f, so reweighting needs a model: see `arcane train`.")
-    elif preview is not None and preview.after is not None:
-        columns = {"now": result, "if reweighted": preview.after}
-        part = f"the first {preview.before.events:,} recorded events (--preview uses all)"
-        scope = "all events" if preview.all_events else part
-        notes.append(f"If reweighted: with channel-average, before unweighting, from {scope}.")
     if result.deferred:
         notes.append(f"The raw weights are incomplete: {', '.join(result.deferred)} is deferred.")
     cross_section = with_error(result.cross_section, result.cross_section_error, " pb")
@@ -83,7 +81,8 @@ def _describe(result: Statistics) -> str:
         f": {MEANINGS[result.norm]}" if result.norm and result.cross_section is not None else ""
     )
     notes.insert(0, f"Normalisation: {result.norm or 'unknown'}{meaning} ({result.norm_reason}).")
-    return "\n".join([table([*sums_rows(columns), ["cross section", *row]]), "", *notes])
+    rows = comparison_rows(columns) if len(columns) > 1 else sums_rows(columns)
+    return "\n".join([table([*rows, ["cross section", *row]]), "", *notes])
 
 
 def _describe_processes(result: Statistics) -> str:

@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from arcane_cli.jobs.rewriting.result import Result
-    from arcane_cli.method.exactness.verdict import TermSummary, Verdict
     from arcane_cli.method.statistics import Sums
 
 UNDEFINED = "n/a"
@@ -63,43 +61,3 @@ def sums_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
         ["effective events", *(count(s.n_eff) for s in each)],
         ["unweighting efficiency", *(percent(s.unweighting_efficiency) for s in each)],
     ]
-
-
-def verdict_heading(verdict: Verdict, outcome: str) -> str:
-    if verdict.passed and not verdict.tests:
-        return f"{verdict.name}: too few events for any test."
-    return (
-        f"{verdict.name}: {outcome}. Of {verdict.tests:,} tests the worst is at "
-        f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
-    )
-
-
-def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:
-    return [
-        [title, "events", "seen / expected", "would fail at"],
-        *(
-            [p.name, f"{p.events:,}", number(p.seen_over_expected), percent(p.detectable, 2)]
-            for p in term.pathways
-        ),
-    ]
-
-
-def describe_result(result: Result) -> str:
-    rows = sums_rows({"before": result.before, "after": result.after})
-    sections = (result.cross_section_before, result.cross_section_after)
-    if any(sections):
-        cells = (with_error(s[0], s[1], " pb") if s else UNDEFINED for s in sections)
-        rows.append(["cross section", *cells])
-    lines = [
-        table(rows),
-        "",
-        f"Normalisation: {result.norm_before or 'unknown'} ({result.norm_reason}).",
-    ]
-    if result.w_ref is not None:
-        lines.append(
-            f"Unweighted with W_ref = {result.w_ref:.6g}, at efficiency "
-            f"{percent(result.efficiency)}; {result.overweight_events:,} events stay overweight."
-        )
-    if result.verdict and result.verdict.passed and result.verdict.tests:
-        lines.append(f"The records pass {result.verdict.tests:,} exactness tests.")
-    return "\n".join(lines)

@@ -62,4 +62,6 @@ class Campaign:
             sum(shard.overweight_events for shard in shards),
             None,
             rejection_error,
+            unrejected=plan.survey.new.total if surveyed_these else None,
+            deferred=any(shard.deferred for shard in shards),
         )

@@ -31,6 +31,7 @@ class Finished:
     fingerprint: str | None  # of the input, if it has events
     marks: str = ""  # of its events
     process: int = 0  # its position in the plan
+    deferred: bool = False  # whether the weights before lacked a deferred contribution
 
     @property
     def glimpse(self) -> Glimpse | None:

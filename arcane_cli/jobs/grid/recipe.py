@@ -11,7 +11,7 @@ from arcane_cli.formats.inputs import open_file
 from arcane_cli.method.redistribution.registry import DEFAULT
 from arcane_cli.options import ReadOptions, Settings
 
-W_REF_KEYS = ("w_ref", "efficiency", "unweight")
+W_REF_KEYS = ("w_ref", "efficiency", "overweight", "unweight")
 _READING = {
     "norm": "--norm",
     "tree": "--tree",
@@ -98,7 +98,7 @@ def with_file(settings: Settings, path: str) -> Settings:
 
 
 def sets_w_ref(settings: Settings) -> bool:
-    return settings.w_ref is not None or settings.efficiency is not None or not settings.unweight
+    return any(getattr(settings, key) != getattr(Settings(), key) for key in W_REF_KEYS)
 
 
 def require_same_w_ref(asked: Settings, planned: Settings, name: str) -> None:
@@ -106,8 +106,8 @@ def require_same_w_ref(asked: Settings, planned: Settings, name: str) -> None:
         getattr(asked, key) != getattr(planned, key) for key in W_REF_KEYS
     ):
         raise UsageError(
-            f"{name} fixes W_ref, so --w-ref, --efficiency and --no-unweight cannot change it.\n"
-            "Give the option to `arcane plan`, which also takes a plan as its input."
+            f"{name} fixes W_ref, so --w-ref, --efficiency, --overweight and --no-unweight cannot "
+            "change it.\nGive the option to `arcane plan`, which also takes a plan as its input."
         )
 
 

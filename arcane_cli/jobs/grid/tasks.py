@@ -63,6 +63,7 @@ def process_shard(
         glimpse.fingerprint if glimpse else None,
         str(glimpse.marks) if glimpse else "",
         process,
+        result.deferred,
     )
     receipt.write(finished)
     return finished

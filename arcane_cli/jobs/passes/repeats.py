@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
-from arcane_cli.errors import ArcaneError, BlockFault, InputError, RowFault
+from arcane_cli.errors import ArcaneError, BlockFault, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.method.events import Particles
 from arcane_cli.method.marks import MARKED_EVENTS, MarkIndex, Marks
@@ -34,18 +34,13 @@ class Glimpse:
         rows = block.batch.first_rows(np.arange(len(block.batch.weight)))[:MARKED_EVENTS]
         particles = None
         with suppress(*_UNREADABLE):
-            particles = block.particles()
+            particles = block.particles_of(np.arange(rows[-1] + 1))
         marks = particles and Marks.of_momenta(particles, rows)
         return cls(
             source.fingerprint().hex(),
             marks or Marks.of_numbers([column[rows] for column in _numbers(block, particles)]),
             _final_states(particles, rows) if particles else (),
         )
-
-    @property
-    def texts(self) -> tuple[str, str]:
-        """To store, as a model does for the files that it was trained on."""
-        return self.fingerprint, str(self.marks)
 
     def is_among(self, texts: Sequence[str]) -> bool:
         return self.fingerprint in texts or any(self.marks.repeats(Marks.parse(t)) for t in texts)
@@ -79,6 +74,16 @@ def _final_states(particles: Particles, rows: IntArray) -> tuple[str, ...]:
     return tuple(sorted(kinds)) if len(kinds) <= min(len(rows) // 5, 20) else ()
 
 
+def warn_if_trained_on(model: str, trained_on: Sequence[str], block: Block, source: Source) -> None:
+    """For the first block of a source."""
+    if trained_on and block.events and Glimpse.of(block, source).is_among(trained_on):
+        warn(
+            f"the model {model} was trained on {source.info.name}, or on the same events. It "
+            "then depends on their hidden choices, so the result is not guaranteed to be unbiased, "
+            "and looks better than it is.\nTrain on events generated with another seed."
+        )
+
+
 def repeats(name: str, earlier: str) -> str:
     return (
         f"{name} has the same events as {earlier}, and they would count double.\n"
@@ -90,7 +95,7 @@ class SeenEvents:
     """Notices a copied file, a reused seed, and a file that is the start of another."""
 
     def __init__(self) -> None:
-        self.glimpses: list[Glimpse] = []
+        self._glimpses: list[Glimpse] = []
         self._names: dict[str, str] = {}
         self._index = MarkIndex()
         self._source: Source | None = None
@@ -103,9 +108,14 @@ class SeenEvents:
         return None
 
     def remember(self, name: str, glimpse: Glimpse) -> None:
-        self.glimpses.append(glimpse)
+        self._glimpses.append(glimpse)
         self._names[glimpse.fingerprint] = name
         self._index.add(name, glimpse.marks)
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """To store, as a model does for the files that it was trained on."""
+        return tuple(t for each in self._glimpses for t in (each.fingerprint, str(each.marks)))
 
     def refuse_repeats(self, block: Block, source: Source) -> None:
         """To be shown every block of a pass over many files."""
