@@ -44,7 +44,6 @@ class Statistics(Sums):
     preview: Preview | None
     samples: tuple[Sample, ...]
     processes: tuple[Process, ...]
-    doubt: str | None = None  # why the processes have no total
     by: LocalStatistics | None = None
     parts: Parts | None = None
 
@@ -63,11 +62,6 @@ class Statistics(Sums):
             for sample, unit in zip(process.samples, process.pb_per_weight, strict=True)
         }
         return [units.get(id(sample), 0.0) for sample in self.samples]
-
-    def require_one_sample(self) -> None:
-        """For a job that cannot go on without knowing how the files combine."""
-        if self.doubt:
-            raise InputError(self.doubt)
 
     def as_dict(self) -> dict[str, Any]:
         return super().as_dict() | {
@@ -102,11 +96,15 @@ def summarise(
     preview: bool | None,
     listeners: Sequence[Listener] = (),
     combine: str | None = None,
+    settle: bool = False,
 ) -> Statistics:
+    """`settle` is for a job that cannot go on unless it knows how the files combine."""
     check_combine(combine)
     previewer = Previewer(preview)
     samples = read_samples(paths, reading, [*listeners, previewer.add])
     processes, doubt = into_processes(samples, combine)
+    if doubt and settle:
+        raise InputError(doubt)
     if doubt:
         warn(f"there is no total cross section. {doubt}")
     for complaint in repeated(processes):
@@ -134,7 +132,6 @@ def summarise(
         preview=previewer.result(sum(sample.sums.events for sample in samples)),
         samples=tuple(samples),
         processes=tuple(processes),
-        doubt=doubt,
     )
 
 
