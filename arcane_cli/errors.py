@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -92,6 +92,11 @@ def quote(text: bytes | str, limit: int = 60) -> str:
     if isinstance(text, bytes):
         text = text[: 4 * limit].decode("utf-8", "replace")
     return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def listed(items: Sequence[str], limit: int = 6) -> str:
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more if items else "none"
 
 
 @contextmanager

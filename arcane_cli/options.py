@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from arcane_cli.errors import UsageError
 
 PathLike = str | os.PathLike[str]
 NORMS = ("average", "sum")
 VARIATION_MODES = ("absolute", "ratio", "drop")
+ROLES = ("absolute", "ratio", "copy", "follow")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +25,16 @@ class ReadOptions:
     weight: str | None = None
     variation_branches: Sequence[str] = ()
     ratio_branches: Sequence[str] = ()
+    named_weights: Mapping[str, str] = field(default_factory=dict, hash=False)  # id: role
 
     def __post_init__(self) -> None:
         _check_choice("--norm", self.norm, NORMS)
         if isinstance(self.variation_branches, str) or isinstance(self.ratio_branches, str):
             raise UsageError("branch names are given as a list, not as one string.")
+        if not isinstance(self.named_weights, Mapping):
+            raise UsageError("named_weights is a mapping from id to role.")
+        for identifier, role in self.named_weights.items():
+            _check_choice(f"the role in --named-weight {identifier}=ROLE", str(role), ROLES)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,13 +7,13 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, accessing
-from arcane_cli.options import NORMS, VARIATION_MODES, ReadOptions
+from arcane_cli.options import NORMS, ROLES, VARIATION_MODES, ReadOptions
 from arcane_cli.runtime import progress
 from arcane_cli.runtime.stopping import Stopped
 
@@ -137,6 +137,17 @@ def reading_options(function: Function) -> Function:
     )(command)
 
 
+def _roles_by_id(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    roles: dict[str, str] = {}
+    for pair in pairs:
+        identifier, _equals, role = pair.rpartition("=")
+        if not identifier or role not in ROLES:
+            raise click.BadParameter(f"{pair!r} is not ID={'|'.join(ROLES)}.")
+        if roles.setdefault(identifier, role) != role:
+            raise click.BadParameter(f"{identifier!r} is given two roles.")
+    return roles
+
+
 VARIABLES = (
     *("pathway", "process", "scale"),
     *("multiplicity", "ht", "leading_pt", "mll", "ptll", "thrust"),
@@ -195,7 +206,16 @@ weight_options = options(
         "--variations",
         type=click.Choice(VARIATION_MODES),
         help="The file's variations are absolute weights, or ratios to the event weight; or drop "
-        "them. [default: absolute, but for known ratio branches]",
+        "them. [default: absolute, but for known names and for values that say otherwise]",
+    ),
+    click.option(
+        "--named-weight",
+        "named_weights",
+        multiple=True,
+        metavar="ID=ROLE",
+        callback=_roles_by_id,
+        help="What one weight or branch is: an absolute variation, a ratio, a number to copy, or "
+        "one that must follow the weight. Takes *, and may be repeated.",
     ),
     click.option(
         "--variation-branch",

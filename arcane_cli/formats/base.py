@@ -11,9 +11,10 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.declaration import Declaration
-from arcane_cli.method.events import Batch, Outcome, Particles, Variations
+from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, Role, Variations
 from arcane_cli.method.history import Records
 from arcane_cli.method.normalisation import Evidence
+from arcane_cli.method.roles import Roles
 from arcane_cli.method.statistics import Sums
 from arcane_cli.options import ReadOptions
 
@@ -45,9 +46,29 @@ class Block(ABC):
     def records(self) -> list[Records]:
         """The records of each declared term, in the declared order."""
 
-    @abstractmethod
+    @property
+    def stored_weight(self) -> FloatArray:
+        """Each row's weight as the file has it, which is what its other numbers go with."""
+        return self.batch.weight
+
+    def named_numbers(self, roles: Roles) -> list[NamedNumbers]:
+        """The weights beside the nominal one. Those that `roles` copies may be left out."""
+        return []
+
+    def suspect_numbers(self, rows: int) -> list[NamedNumbers]:
+        """In at least the first so many rows: numbers that are copied, yet might be weights."""
+        return []
+
     def variations(self, mode: str | None) -> list[Variations]:
-        """The variation weights. `mode` is --variations, and None where it was not given."""
+        roles, found = Roles(mode=mode), []
+        for numbers in self.named_numbers(roles):
+            each = roles.each(numbers.ids, numbers.usual)[numbers.index]
+            for role in (Role.ABSOLUTE, Role.RATIO):
+                which = each == role
+                found.append(
+                    Variations(numbers.rows[which], numbers.values[which], role is Role.RATIO)
+                )
+        return found
 
     @abstractmethod
     def particles(self) -> Particles:
@@ -96,6 +117,11 @@ class OutputSpec:
     processes: Mapping[int, CrossSection] | None  # None: the header stays as it is
     after: Sums | None
     rows_per_event: tuple[float, float] | None  # before and after
+    roles: Roles = field(default_factory=Roles)
+
+    def __post_init__(self) -> None:
+        if self.roles.mode != self.variations:
+            object.__setattr__(self, "roles", Roles(mode=self.variations))
 
 
 class Sink(ABC):
@@ -144,7 +170,7 @@ class Source(ABC):
         return None
 
     def join_parts(self) -> None:  # noqa: B027
-        """Before `chunks`: read concatenated files as one sample, if the format allows it."""
+        """Before `chunks`, for a writer: read concatenated files as one, if the format can."""
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Refuse if the file was modified since it was opened."""

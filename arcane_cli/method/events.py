@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
-from arcane_cli.errors import RowFault
+from arcane_cli.errors import RowFault, quote
 
 # Sums of squares stay finite below this.
 MAX_WEIGHT = 1e140
@@ -46,6 +48,53 @@ class Batch:
         return per_event if self.starts is None else np.repeat(per_event, self.rows_per_event)
 
 
+class Role(IntEnum):
+    """What becomes of a number v when the weight goes from W_mc to s (W_mc + W_Δ)."""
+
+    ABSOLUTE = 0  # a variation: s (v + W_Δ)
+    RATIO = 1  # a variation over the weight: the ratio of the two new values
+    COPY = 2  # a factor, a counter or a matrix element: v
+    FOLLOW = 3  # it keeps its ratio to the weight
+    SCALED = 4  # a part of the weight: s v
+    UNSCALED = 5  # a factor or a ratio, which are alike as long as W_Δ is 0
+    DROPPED = 6  # a variation, under --variations drop
+
+    @property
+    def is_variation(self) -> bool:
+        return self in (Role.ABSOLUTE, Role.RATIO)
+
+
+@dataclass(frozen=True)
+class NamedNumbers:
+    """Numbers beside the weight, flat, each with its row and the index of its id."""
+
+    ids: Sequence[str]  # distinct; as the file names them, and `name[N]` within a list
+    index: IntArray
+    rows: IntArray
+    values: FloatArray
+    usual: Role | None = None  # what the format holds them to be, if it says
+
+    @classmethod
+    def of_table(cls, ids: Sequence[str], table: FloatArray) -> NamedNumbers:
+        """From a table with a row for each row and a column for each id."""
+        rows, index = np.indices(table.shape).reshape(2, -1)
+        return cls(ids, index, rows, table.ravel())
+
+    def pick(self, which: IntArray) -> NamedNumbers:
+        index, rows, values = self.index[which], self.rows[which], self.values[which]
+        return replace(self, index=index, rows=rows, values=values)
+
+    def deltas(self, nominal: FloatArray, own: Mapping[str, FloatArray]) -> FloatArray:
+        """The W_Δ of each number: the nominal one, unless its id has one of its own."""
+        delta = nominal[self.rows]
+        if named := [i for i, identifier in enumerate(self.ids) if identifier in own]:
+            line = np.zeros(len(self.ids), np.int64)
+            line[named] = np.arange(1, len(named) + 1)
+            table = np.stack([nominal, *(own[self.ids[i]] for i in named)])
+            delta = table[line[self.index], self.rows]
+        return delta
+
+
 @dataclass(frozen=True)
 class Variations:
     """Variation weights, flat, each with the row that it belongs to."""
@@ -74,16 +123,35 @@ class Outcome:
     weight: FloatArray
     w_mc: FloatArray
     delta: FloatArray
+    # By id, for variations with a W_Δ of their own; like `delta`, one element per row.
+    variation_deltas: Mapping[str, FloatArray] = field(default_factory=dict)
 
-    def varied(self, variations: Variations) -> FloatArray:
+    def new_values(self, numbers: NamedNumbers, role: Role) -> FloatArray:
         """W_Δ is added to a variation, never multiplied (arXiv:2502.08052, section 6)."""
-        rows, values = variations.rows, variations.values
-        delta = self.delta[rows]
-        if not variations.is_ratio:
+        rows, values = numbers.rows, numbers.values
+        if role is Role.SCALED:
+            return self.scale[rows] * values
+        if role is Role.FOLLOW:
+            return self._following(numbers)
+        if not role.is_variation:
+            return values.copy()
+        delta = numbers.deltas(self.delta, self.variation_deltas)
+        if role is Role.ABSOLUTE:
             return self.scale[rows] * (values + delta)
-        w_mc = self.w_mc[rows]
-        moved = (delta != 0) & (w_mc + delta != 0)
-        return np.divide(values * w_mc + delta, w_mc + delta, out=values.copy(), where=moved)
+        w_mc, nominal_delta = self.w_mc[rows], self.delta[rows]
+        weight = w_mc + nominal_delta
+        moved = ((delta != 0) | (nominal_delta != 0)) & (weight != 0)
+        with np.errstate(invalid="ignore"):  # real ratios hold the odd infinity
+            return np.divide(values * w_mc + delta, weight, out=values.copy(), where=moved)
+
+    def _following(self, numbers: NamedNumbers) -> FloatArray:
+        rows, values = numbers.rows, numbers.values
+        w_mc, weight = self.w_mc[rows], self.weight[rows]
+        if (i := first_true((w_mc == 0) & (weight != 0))) is not None:
+            name = quote(numbers.ids[numbers.index[i]])
+            cause = f"the weight was 0, so the new value of {name} cannot be derived."
+            raise RowFault(rows[i], cause, "Give it another role with --named-weight.")
+        return np.divide(values, w_mc, out=np.zeros(len(rows)), where=w_mc != 0) * weight
 
 
 def require_weights(values: FloatArray, what: str, rows: IntArray | None = None) -> None:

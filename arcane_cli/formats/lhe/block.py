@@ -15,13 +15,15 @@ from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.formats.lhe.layout import MEND_FILE, Layout
 from arcane_cli.formats.lhe.markup import contains
 from arcane_cli.formats.lhe.named_weights import NamedWeights
+from arcane_cli.formats.lhe.other_numbers import find_other_numbers
 from arcane_cli.formats.lhe.tags import Tags
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.text.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
-from arcane_cli.method.events import Batch, Particles, Variations, require_weights
+from arcane_cli.method.events import Batch, NamedNumbers, Particles, require_weights
 from arcane_cli.method.history import MEND_RECORD, Records
+from arcane_cli.method.roles import Roles
 
 EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13
@@ -205,10 +207,12 @@ class LheBlock(Block):
     def named_weights(self) -> NamedWeights:
         return NamedWeights(self.layout, self.info.weight_ids)
 
-    def variations(self, mode: str | None) -> list[Variations]:
+    def named_numbers(self, roles: Roles) -> list[NamedNumbers]:
         named = self.named_weights
-        which = named.is_variation
-        return [Variations(named.rows[which], named.values[which], mode == "ratio")]
+        return [named.numbers(named.uncopied(roles))]
+
+    def suspect_numbers(self, rows: int) -> list[NamedNumbers]:
+        return [find_other_numbers(self.layout, self.particle_counts[:rows]).numbers]
 
     def particle_table(self) -> FloatArray:
         """The 13 numbers of every particle line."""

@@ -7,13 +7,15 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.block import LheBlock
-from arcane_cli.formats.lhe.named_weights import COPIED, OWN, WEIGHTS, WGT, Elements, find_elements
+from arcane_cli.formats.lhe.named_weights import WEIGHTS, WGT, Elements, find_elements
+from arcane_cli.formats.lhe.other_numbers import find_other_numbers
 from arcane_cli.formats.printing import print_weights
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import CLOSE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
-from arcane_cli.method.events import Outcome, Variations
+from arcane_cli.method.events import Outcome, Role
+from arcane_cli.method.roles import Roles
 
 _WGT_LINES = b"".join(b"<wgt id='%s'> {} </wgt>\n" % n.encode() for n in (W_MC_ID, W_DELTA_ID))
 
@@ -33,6 +35,7 @@ class EventWriter:
         self._set_numbers(heads, heads.first[:-1] + 2, outcome.weight[changed])
         self._update_records()
         self._update_named_weights()
+        self._update_other_numbers()
         if self._spec.converted:
             self._reset_trials()
         return self._edits.apply()
@@ -62,16 +65,27 @@ class EventWriter:
             self._set_numbers(tokens, tokens.first[moved] + 1, (factor * scale[rows])[moved])
 
     def _update_named_weights(self) -> None:
-        named, outcome = self._block.named_weights, self._outcome
-        is_ratio = self._spec.variations == "ratio"
-        new = outcome.varied(Variations(named.rows, named.values, is_ratio))
-        new = np.where(named.kind == OWN, named.values * outcome.scale[named.rows], new)
-        dropped = named.is_variation & (self._spec.variations == "drop")
-        live = self._keep[named.rows]
-        changed = np.flatnonzero(live & ~dropped & (named.kind != COPIED) & (new != named.values))
-        self._set_numbers(named.tokens, changed, new[changed])
+        named, roles = self._block.named_weights, self._spec.roles
+        used = named.uncopied(roles)
+        numbers = named.numbers(used)
+        new = roles.new_values(numbers, self._outcome)
+        changed = np.flatnonzero(self._keep[numbers.rows] & (new != numbers.values))
+        self._set_numbers(named.tokens, used[changed], new[changed])
+        dropped = named.roles(roles) == Role.DROPPED
         if self._spec.reweighted or dropped.any():
-            self._reshape_blocks(dropped & live)
+            self._reshape_blocks(dropped & self._keep[named.rows])
+
+    def _update_other_numbers(self) -> None:
+        """Those in comments and unknown tags change only on the user's word, and never go."""
+        block, roles = self._block, Roles(self._spec.roles.given)
+        if not any(pattern.startswith(("#", "<")) for pattern in roles.given):
+            return
+        found = find_other_numbers(block.layout, block.particle_counts)
+        new = roles.new_values(found.numbers, self._outcome)
+        changed = self._keep[found.numbers.rows] & (new != found.numbers.values)
+        if changed.any():
+            texts = print_weights(new[changed])
+            self._edits.replace(found.starts[changed], found.ends[changed], texts)
 
     def _reshape_blocks(self, dropped: BoolArray) -> None:
         """Remove the dropped variations, add W_mc and W_Δ, and leave no emptied block."""

@@ -11,10 +11,10 @@ import numpy as np
 from arcane_cli.formats.base import CrossSection, OutputSpec
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, Header, Init
 from arcane_cli.formats.lhe.markup import attribute, closing_tag, opening_tag, weight_id
-from arcane_cli.formats.lhe.named_weights import VARIATION, kind_of
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.events import Role
 
 _OUR_GROUP = (
     '<weightgroup name="arcane" combine="none">\n'
@@ -122,7 +122,7 @@ class HeaderWriter:
     def _undeclare_variations(self) -> None:
         spans = []
         for tag in self._header.weight_tags:
-            if kind_of(weight_id(tag[0])) == VARIATION:
+            if self._spec.roles.of(weight_id(tag[0])) is Role.DROPPED:
                 rest = (
                     None
                     if tag[0].endswith(b"/>")

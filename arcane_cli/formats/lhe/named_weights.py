@@ -1,36 +1,33 @@
-"""The other weights of an event: `<wgt>` in `<rwgt>`, positional `<weights>`, and `<weight>`."""
+"""The other weights of an event: `<wgt>`, positional `<weights>`, `<weight>`, `#new weight`."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
+from typing import NoReturn
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true, places
+from arcane_cli.arrays import FloatArray, IntArray, first_true, places
 from arcane_cli.errors import quote
 from arcane_cli.formats.lhe.layout import Layout
-from arcane_cli.formats.lhe.markup import contains, weight_id
+from arcane_cli.formats.lhe.markup import weight_id
 from arcane_cli.formats.text.numbers import BadNumber
-from arcane_cli.formats.text.text import SLASH
+from arcane_cli.formats.text.spans import rows_at
+from arcane_cli.formats.text.text import BLANK, SLASH, Text
 from arcane_cli.formats.text.tokens import Tokens
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
-from arcane_cli.method.events import MAX_WEIGHT
+from arcane_cli.method.events import MAX_WEIGHT, NamedNumbers, Role
+from arcane_cli.method.roles import POWHEG_COMMENT, Roles
 
-VARIATION, OWN, COPIED = range(3)
-WGT, WEIGHTS, WEIGHT = range(3)
+WGT, WEIGHTS, WEIGHT, COMMENT = range(4)
 _NAMES = (b"wgt", b"weights", b"weight")
-
-# MadGraph's multiplier, Whizard's matrix elements, and counters in the common naming scheme.
-_NOT_WEIGHTS = re.compile(r"bias|sqme_.*|IRREG.*|(EXTRA__)?NTrials")
-_SPECIAL_WORDS = (b"bias", b"sqme_", b"IRREG", b"NTrials", b"EXTRA__ARCANE")
-
-
-def kind_of(identifier: str) -> int:
-    if identifier in (W_MC_ID, W_DELTA_ID):
-        return OWN
-    return COPIED if _NOT_WEIGHTS.fullmatch(identifier) else VARIATION
+# `#new weight,renfact,facfact,pdf1,pdf2 20.28 0.5 0.5 11000 11000 lha`: the first number.
+_NEW_WEIGHT = re.compile(
+    rb"#[ \t]*new weight[^\n<]*?[ \t]((?:[-+.]*\d|[-+]?(?i:nan|inf(?:inity)?)\b|\*)[^\s<]*)[^\n<]*"
+)
+_LONGEST_TAG = 128
 
 
 @dataclass(frozen=True)
@@ -61,12 +58,50 @@ def find_elements(layout: Layout, name: bytes) -> Elements:
     return Elements(rows[opening], *edges)
 
 
+def _find_comments(layout: Layout) -> Elements:
+    """POWHEG's variations from before LHEF 3. `content` and `closing` enclose the number."""
+    text = layout.text
+    starts = text.hash_lines
+    starts = starts[text.at(text.skip(starts + 1, BLANK)) == ord("n")]
+    rows, inside = layout.rows_of(starts)
+    found = (_NEW_WEIGHT.match(text.data, start) for start in starts[inside].tolist())
+    table = [
+        (row, line.start(), *line.span(1), line.end())
+        for row, line in zip(rows[inside].tolist(), found, strict=True)
+        if line
+    ]
+    return Elements(*np.array(table, np.int64).reshape(-1, 5).T)
+
+
+def _distinct_tags(text: Text, tags: Elements, which: IntArray) -> tuple[list[bytes], IntArray]:
+    """The different texts among these opening tags, and which of them each is."""
+    starts, ends, rows = tags.start[which], tags.content[which], tags.row[which]
+    # Nearly always, every event repeats the tags of the first.
+    period = int(np.count_nonzero(rows == rows[:1])) if len(rows) else 0
+    if period and not len(rows) % period and _repeats(text, starts, ends, period):
+        return text.slices(starts[:period], ends[:period]), np.arange(len(rows)) % period
+    numbers: dict[bytes, int] = {}
+    index = [numbers.setdefault(tag, len(numbers)) for tag in text.slices(starts, ends)]
+    return list(numbers), np.array(index, np.int64)
+
+
+def _repeats(text: Text, starts: IntArray, ends: IntArray, period: int) -> bool:
+    lengths = (ends - starts).reshape(-1, period)
+    width = -(-int(lengths[0].max()) // 8) * 8
+    if width > _LONGEST_TAG or starts.max() + width > len(text.data):
+        return False
+    inside = (np.arange(width) < lengths[0][:, None]) * np.uint8(255)
+    words = rows_at(text.bytes, starts, width).view(np.uint64).reshape(len(lengths), -1)
+    differences = (words ^ words[0]) & inside.view(np.uint64).ravel()
+    return bool((lengths == lengths[0]).all()) and not differences.any()
+
+
 class NamedWeights:
     """One entry per number; `element` and `style` describe the element that holds it."""
 
     def __init__(self, layout: Layout, declared: tuple[str, ...]) -> None:
         self._layout, self._declared = layout, declared
-        found = [find_elements(layout, name) for name in _NAMES]
+        found = [*(find_elements(layout, name) for name in _NAMES), _find_comments(layout)]
         self.elements = Elements(
             *map(np.concatenate, zip(*(vars(each).values() for each in found), strict=True))
         )
@@ -74,62 +109,77 @@ class NamedWeights:
         self.tokens = Tokens(layout.text, self.elements.content, self.elements.closing)
         self.element = self.tokens.owner
         self.rows = self.elements.row[self.element]
-        self.kind = self._kinds()
-        self.values = np.zeros(len(self.rows))
-        used = np.flatnonzero(self.kind != COPIED)
+        self.ids, self.index = self._identify()
+
+    def _identify(self) -> tuple[list[str], IntArray]:
+        """The ids, and each number's index among them. One with only a place is `weights_N`."""
+        ids: dict[str, int] = {}
+
+        def numbered(names: Iterable[str]) -> IntArray:
+            return np.array([ids.setdefault(name, len(ids)) for name in names], np.int64)
+
+        by_element = np.zeros(len(self.style), np.int64)
+        for style in (WGT, WEIGHT):
+            which = np.flatnonzero(self.style == style)
+            tags, index = _distinct_tags(self._layout.text, self.elements, which)
+            by_element[which] = numbered(map(_id_in, tags))[index]
+        if (comments := self.style == COMMENT).any():
+            by_element[comments] = numbered([POWHEG_COMMENT])
+        index = by_element[self.element]
+        if (self.style == WEIGHTS).any():
+            positional = self.style[self.element] == WEIGHTS
+            place = places(self.tokens.counts)[positional]
+            count = int(place.max(initial=-1)) + 1
+            unnamed = (f"weights_{i}" for i in range(len(self._declared), count))
+            index[positional] = numbered([*self._declared[:count], *unnamed])[place]
+        return list(ids), index
+
+    def roles(self, roles: Roles) -> IntArray:
+        return roles.each(self.ids)[self.index]
+
+    def numbers(self, which: IntArray, finite: bool = True) -> NamedNumbers:
+        """Those at these rising places. Refuses one that is no weight."""
         try:
-            self.values[used] = self.tokens.numbers(used)
-            bad = first_true(~(np.abs(self.values) < MAX_WEIGHT))
+            values = self.tokens.numbers(None if len(which) == len(self.rows) else which)
+            bad = first_true(~(np.abs(values) < MAX_WEIGHT)) if finite else None
         except BadNumber as error:
-            bad = int(used[error.index])
+            bad = error.index
         if bad is not None:
-            start, end = np.concatenate(self.tokens.spans(np.array([bad]))).tolist()
-            layout.refuse(
-                start,
-                f"the weight {quote(self.ids[bad])} is {quote(layout.text.data[start:end])}, "
-                "which is not a finite number.",
-                "Correct the generator, or remove the event.",
-            )
+            self._refuse(int(which[bad]))
+        return NamedNumbers(self.ids, self.index[which], self.rows[which], values)
 
-    @property
-    def is_variation(self) -> BoolArray:
-        result: BoolArray = self.kind == VARIATION
-        return result
+    def uncopied(self, roles: Roles) -> IntArray:
+        """The places of the numbers to be read. What is copied need not be a number at all."""
+        return np.flatnonzero(self.roles(roles) != Role.COPY)
 
-    @cached_property
-    def ids(self) -> list[str]:
-        """The id of every number. One that is only known by its place is `weights_N`."""
-        tags = self._layout.text.slices(self.elements.start, self.elements.content)
-        names = {tag: weight_id(tag) for tag in set(tags)}
-        positional = (self.style == WEIGHTS).tolist()
-
-        def name(element: int, place: int) -> str:
-            if positional[element]:
-                return self._declared[place] if place < len(self._declared) else f"weights_{place}"
-            return names[tags[element]] + (f"_{place}" if place else "")
-
-        return list(map(name, self.element.tolist(), places(self.tokens.counts).tolist()))
+    def _refuse(self, place: int) -> NoReturn:
+        start, end = np.concatenate(self.tokens.spans(np.array([place]))).tolist()
+        element, name = self.element[place], f"the weight {quote(self.ids[self.index[place]])}"
+        within = place - int(self.tokens.first[element])
+        if self.style[element] == WEIGHTS and within >= len(self._declared):
+            name = f"number {within + 1} in <weights>"
+        verb = "holds" if within and self.style[element] != WEIGHTS else "is"
+        self._layout.refuse(
+            start,
+            f"{name} {verb} {quote(self._layout.text.data[start:end])}, "
+            "which is not a finite number.",
+            "Correct the generator, or remove the event.",
+        )
 
     def column(self, identifier: str, rows: int) -> FloatArray | None:
         """One weight for each row, with nan where it is missing; None if no row has it."""
-        found = [i for i, each in enumerate(self.ids) if each == identifier]
+        if identifier not in self.ids:
+            return None
+        found = self.numbers(np.flatnonzero(self.index == self.ids.index(identifier)))
         column = np.full(rows, np.nan)
-        column[self.rows[found]] = self.values[found]
-        return column if found else None
+        column[found.rows] = found.values
+        return column if len(found.rows) else None
 
-    def _kinds(self) -> IntArray:
-        data, elements = self._layout.text.data, self.elements
-        by_element = np.full(len(self.style), VARIATION)
-        order = np.argsort(elements.start, kind="stable")
-        for word in _SPECIAL_WORDS:
-            if len(order) and contains(data, word):
-                hits = [hit.start() for hit in re.finditer(word, data)]
-                index = np.unique(order[elements.start[order].searchsorted(hits) - 1])
-                tags = self._layout.text.slices(elements.start[index], elements.content[index])
-                kinds = {tag: kind_of(weight_id(tag)) for tag in set(tags)}
-                by_element[index] = [kinds[tag] for tag in tags]
-        kind = by_element[self.element]
-        if (positional := self.style[self.element] == WEIGHTS).any():
-            by_place = np.array([*map(kind_of, self._declared), VARIATION])
-            kind[positional] = by_place.take(places(self.tokens.counts)[positional], mode="clip")
-        return kind
+
+@lru_cache(maxsize=4096)
+def _short_id(tag: bytes) -> str:
+    return weight_id(tag)
+
+
+def _id_in(tag: bytes) -> str:
+    return _short_id(tag) if len(tag) <= _LONGEST_TAG else weight_id(tag)

@@ -17,7 +17,7 @@ from arcane_cli.arrays import FloatArray, owners
 from arcane_cli.errors import BlockFault, InputError, RowFault
 from arcane_cli.formats.base import Block, FileInfo, Source
 from arcane_cli.formats.inputs import RawInput
-from arcane_cli.method.events import Batch, Particles, Variations, require_weights
+from arcane_cli.method.events import Batch, Particles, require_weights
 from arcane_cli.method.history import Records
 from arcane_cli.method.normalisation import Evidence
 from arcane_cli.options import ReadOptions
@@ -62,11 +62,6 @@ class _Lheh5Block(Block):
 
     def records(self) -> list[Records]:
         return []
-
-    def variations(self, mode: str | None) -> list[Variations]:
-        rows = owners(np.array([len(event.weights) for event in self._events]))
-        values = np.array([w for event in self._events for w in event.weights.values()], float)
-        return [Variations(rows, values, mode == "ratio")]
 
     def particles(self) -> Particles:
         rows = owners(np.array([len(event.particles) for event in self._events]))

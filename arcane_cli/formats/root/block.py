@@ -11,13 +11,20 @@ from arcane_cli.arrays import FloatArray, IntArray, first_true, places
 from arcane_cli.errors import BlockFault, InputError, RowFault
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.formats.root.columns import Column, Numbers
-from arcane_cli.formats.root.layouts import Layout
+from arcane_cli.formats.root.layouts import Layout, unexplained_branches
 from arcane_cli.formats.root.names import VARIATION_PREFIX, record_branch, record_branches
 from arcane_cli.formats.root.particles import read_particles
 from arcane_cli.formats.root.tables import Table
 from arcane_cli.method.declaration import Term
-from arcane_cli.method.events import Batch, Particles, Variations, require_weights
+from arcane_cli.method.events import (
+    Batch,
+    NamedNumbers,
+    Particles,
+    Role,
+    require_weights,
+)
 from arcane_cli.method.history import MEND_RECORD, Records
+from arcane_cli.method.roles import Roles
 
 _SCALE_BRANCHES = ("scale", "Generator_scalePDF", "fac_scale")
 _MEND_FILE = "Correct the program that wrote the file."
@@ -126,30 +133,46 @@ class RootBlock(Block):
             target[:] = stored.values[stored.starts[rows] + np.arange(len(target))[:, None]]
         return Records.from_table(term, rows, table)
 
-    def variations(self, mode: str | None) -> list[Variations]:
+    def named_numbers(self, roles: Roles) -> list[NamedNumbers]:
         layout = self.layout
-        self.columns(layout.variations + layout.ratios)
-        found = []
-        for name in layout.variations + layout.ratios:
-            stored = self.variations_in(name, mode)
-            present = ~np.isnan(stored.values)
-            found.append(Variations(stored.rows[present], stored.values[present], stored.is_ratio))
+        self.columns(names := layout.variations + layout.ratios)
+        found = [self.variations_in(name, roles) for name in names]
+        found = [each.pick(np.flatnonzero(~np.isnan(each.values))) for each in found]
         if layout.element is not None:
-            stored = self.variations_in(layout.weight, mode)
-            other = places(self.numbers(layout.weight).counts) != layout.element
-            found.append(Variations(stored.rows[other], stored.values[other], stored.is_ratio))
-        return found
+            every = self.variations_in(layout.weight, roles)
+            found.append(every.pick(np.flatnonzero(every.index != layout.element)))
+        following = layout.copies + layout.followers if roles.given else ()
+        return found + [self._named(name, Role.FOLLOW) for name in following]
 
-    def variations_in(self, name: str, mode: str | None) -> Variations:
+    def variations_in(self, name: str, roles: Roles) -> NamedNumbers:
         """All numbers of one branch. In our own layout, nan stands for a weight not given."""
-        stored = self.numbers(name)
-        values, rows = stored.values, stored.rows
-        is_ratio = name in self.layout.ratios or mode == "ratio"
+        usual = Role.ABSOLUTE if name in self.layout.vouched else None
+        numbers = self._named(name, Role.RATIO if name in self.layout.ratios else usual)
         # Real ratio branches hold the odd infinity, which harms no other weight.
-        if not is_ratio:
+        absolute = roles.each(numbers.ids, numbers.usual) == Role.ABSOLUTE
+        if absolute.any():
+            values = np.where(absolute[numbers.index], numbers.values, 0.0)
             given = ~np.isnan(values) if name.startswith(VARIATION_PREFIX) else slice(None)
-            require_weights(values[given], f"the variation {name}", rows[given])
-        return Variations(rows, values, is_ratio)
+            require_weights(values[given], f"the variation {name}", numbers.rows[given])
+        return numbers
+
+    def _named(self, name: str, usual: Role | None) -> NamedNumbers:
+        stored, shape = self.numbers(name), self.table.shape(name)
+        ids = [name]
+        if shape and shape.is_list:
+            ids = [f"{name}[{place}]" for place in range(stored.counts.max(initial=0))]
+        return NamedNumbers(ids, places(stored.counts), stored.rows, stored.values, usual)
+
+    def suspect_numbers(self, rows: int) -> list[NamedNumbers]:
+        names = unexplained_branches(self.table, self.layout)
+        stop = min(self._stop, self._start + rows)
+        start = RootBlock(self.table, self.layout, self._info, self._start, stop)
+        start.columns(names)
+        self.table.release()
+        if self.layout.factors is not None:
+            # In an experiment's layout, a list whose length varies belongs to jets or tracks.
+            names = [name for name in names if not np.ptp(start.numbers(name).counts)]
+        return [start._named(name, Role.COPY) for name in names]
 
     def particles(self) -> Particles:
         return read_particles(self.table, self.numbers)

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from arcane_cli.errors import warn
+from arcane_cli.errors import listed, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.internals import TreeWriter
-from arcane_cli.formats.root.layouts import listed
 from arcane_cli.formats.root.new_weights import weight_parts
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.source import RootSource
@@ -27,7 +26,7 @@ from arcane_cli.options import ReadOptions
 @contextmanager
 def open_friend(source: RootSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
     layout = source.layout
-    stale = [*layout.followers]
+    stale = [*layout.copies, *layout.followers]
     if spec.variations != "drop":
         stale += layout.variations + (layout.ratios if spec.reweighted else ())
         stale += [] if layout.element is None else [f"the rest of {layout.weight}"]
@@ -71,5 +70,5 @@ class _Friend(Sink):
 
     def finish(self, late_step: Mapping[str, object] | None) -> None:
         self._filler.close()
-        text = output_declaration(self._info, self._spec, late_step, ReadOptions())
+        text = output_declaration(self._info, self._spec, late_step, ReadOptions(), {})
         self._file[names.DECLARATION] = text

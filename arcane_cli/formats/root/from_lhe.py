@@ -14,7 +14,11 @@ from arcane_cli.arrays import FloatArray, IntArray, first_true, owners, places
 from arcane_cli.errors import InputError, RowFault, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.lhe.block import LheBlock
-from arcane_cli.formats.lhe.named_weights import COPIED, OWN, VARIATION, WEIGHTS
+from arcane_cli.formats.lhe.named_weights import (
+    COMMENT,
+    WEIGHTS,
+    NamedWeights,
+)
 from arcane_cli.formats.lhe.source import LheSource
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.codecs import default_compression
@@ -22,15 +26,16 @@ from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, br
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.writing import create_file
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
-from arcane_cli.method.events import Outcome, Variations
+from arcane_cli.method.events import Outcome, Role
 from arcane_cli.method.history import Records
+from arcane_cli.method.roles import POWHEG_COMMENT
 from arcane_cli.options import ReadOptions
 
 _OWN_BRANCHES = {W_MC_ID: names.W_MC, W_DELTA_ID: names.W_DELTA}
 _WITHOUT_BRANCH = (
     re.compile(rb"<(?!/|(?:event|eventgroup|rwgt|wgt|weights?)\b)[\w!]+"),
     re.compile(rb"<event\s+(?!trials|ntries)\w+"),
-    re.compile(rb"#(?!arcane)[ \w]*"),
+    re.compile(rb"#(?!arcane|[ \t]*new weight)[ \w]*"),
 )
 _WRITE_LHE = "Write an LHE file instead"
 
@@ -45,7 +50,7 @@ def open_sink(source: LheSource, target: str, spec: OutputSpec) -> Iterator[Sink
 @dataclass(frozen=True)
 class _Converted:
     events: EventColumns
-    named: Mapping[tuple[int, str], FloatArray]  # by kind and id; nan where an event lacks one
+    named: Mapping[tuple[Role, str], FloatArray]  # by role and id; nan where an event lacks one
     rows_per_event: IntArray
     grouped: bool
     left_out: bytes | None  # an example of event text that has no branch
@@ -58,7 +63,7 @@ class _Conversion(Sink):
         self._info, self._file, self._spec = source.info, file, spec
         self._terms = source.info.declaration.terms if spec.keep_history else ()
         self._writer: OwnLayoutWriter | None = None
-        self._named: list[tuple[int, str]] = []
+        self._named: list[tuple[Role, str]] = []
         self._grouped, self._events = False, 0
         self._warnings: dict[str, str] = {}
 
@@ -89,46 +94,36 @@ class _Conversion(Sink):
 
     def _named_numbers(
         self, block: LheBlock, outcome: Outcome
-    ) -> dict[tuple[int, str], FloatArray]:
-        named, rows = block.named_weights, block.named_weights.rows
-        values = outcome.varied(Variations(rows, named.values, self._spec.variations == "ratio"))
-        values = np.where(named.kind == OWN, named.values * outcome.scale[rows], values)
-        copied = np.flatnonzero(named.kind == COPIED)
-        values[copied] = block.numbers(
-            named.tokens, copied, "a named number", lambda i: named.tokens.spans(copied)[0][i]
-        )
-        numbering: dict[str, int] = {}
-        index = np.array([numbering.setdefault(i, len(numbering)) for i in named.ids], np.int64)
-        # Where an event has both, <rwgt> holds the declared weights and <weights> something else.
-        positional = named.style[named.element] == WEIGHTS
-        cell = rows * len(numbering) + index
-        for i in np.flatnonzero(positional & np.isin(cell, cell[~positional])):
-            place = i - named.element.searchsorted(named.element[i])
-            index[i] = numbering.setdefault(f"weights_{place}", len(numbering))
-        ids, shape = list(numbering), (len(numbering), len(outcome.keep))
-        wanted = ~named.is_variation | (self._spec.variations != "drop")
+    ) -> dict[tuple[Role, str], FloatArray]:
+        named, roles = block.named_weights, self._spec.roles
+        rows, role, used = named.rows, named.roles(roles), named.uncopied(roles)
+        values = np.empty(len(rows))
+        values[used] = roles.new_values(named.numbers(used), outcome)
+        copied = np.flatnonzero(role == Role.COPY)
+        values[copied] = named.numbers(copied, finite=False).values
+        ids, index = _columns_of(named)
+        shape, wanted = (len(ids), len(outcome.keep)), role != Role.DROPPED
         uses = np.bincount((index * shape[1] + rows)[wanted], minlength=shape[0] * shape[1])
         if (twice := first_true(uses > 1)) is not None:
             cause = f"the event has two weights named {quote(ids[twice // shape[1]])}."
             raise RowFault(twice % shape[1], cause, f"{_WRITE_LHE}, or give --variations drop.")
-        table, kinds = np.full(shape, np.nan), np.full(len(ids), -1)
-        table[index, rows], kinds[index[wanted]] = values, named.kind[wanted]
-        return {(int(kinds[i]), ids[i]): table[i] for i in np.flatnonzero(kinds >= 0)}
+        table, by_id = np.full(shape, np.nan), np.full(len(ids), -1)
+        table[index, rows], by_id[index[wanted]] = values, role[wanted]
+        return {(Role(by_id[i]), ids[i]): table[i] for i in np.flatnonzero(by_id >= 0)}
 
     def write(self, payload: _Converted) -> None:
         if self._writer is None:
             self._named, self._grouped = list(payload.named), payload.grouped
-            self._writer = OwnLayoutWriter(self._file, self._terms, self._ids(VARIATION))
+            self._writer = OwnLayoutWriter(self._file, self._terms, self._variation_ids)
         self._require_known_branches(payload)
         absent = np.full(len(payload.events.weight), np.nan)
         named = {key: payload.named.get(key, absent) for key in self._named}
-        extra: dict[str, Any] = {_OWN_BRANCHES[i]: named[OWN, i] for i in self._ids(OWN)}
-        for i, name in branch_names(names.NAMED_NUMBER_PREFIX, self._ids(COPIED)).items():
-            extra[name] = named[COPIED, i]
+        by_id = {identifier: values for (_, identifier), values in named.items()}
+        extra: dict[str, Any] = {name: by_id[i] for i, name in self._other_branches().items()}
         if self._grouped:
             extra[names.EVENT_GROUP] = self._events + owners(payload.rows_per_event)
             self._events += len(payload.rows_per_event)
-        variations = {i: named[VARIATION, i] for i in self._ids(VARIATION)}
+        variations = {i: by_id[i] for i in self._variation_ids}
         extra |= payload.events.extra
         self._writer.write(replace(payload.events, variations=variations, extra=extra))
         if lacking := [i for (_, i), values in named.items() if np.isnan(values).any()]:
@@ -141,8 +136,25 @@ class _Conversion(Sink):
             )
             self._warnings.setdefault("left out", message)
 
-    def _ids(self, kind: int) -> list[str]:
-        return [identifier for each, identifier in self._named if each == kind]
+    @property
+    def _variation_ids(self) -> list[str]:
+        return [identifier for role, identifier in self._named if role.is_variation]
+
+    def _other_branches(self) -> dict[str, str]:
+        ids = [identifier for role, identifier in self._named if not role.is_variation]
+        ours = {i: _OWN_BRANCHES[i] for i in ids if i in _OWN_BRANCHES}
+        return ours | branch_names(names.NAMED_NUMBER_PREFIX, [i for i in ids if i not in ours])
+
+    def _branch_roles(self) -> dict[str, str]:
+        """Those that a reader would not take from the branch's name."""
+        branches = branch_names(names.VARIATION_PREFIX, self._variation_ids)
+        branches |= self._other_branches()
+        usual = Role.RATIO if self._spec.variations == "ratio" else Role.ABSOLUTE
+        return {
+            branches[identifier]: role.name.lower()
+            for role, identifier in self._named
+            if role not in (usual, Role.COPY) and identifier not in _OWN_BRANCHES
+        }
 
     def _require_known_branches(self, payload: _Converted) -> None:
         late = [f"the weight {quote(key[1])}" for key in payload.named if key not in self._named]
@@ -156,15 +168,36 @@ class _Conversion(Sink):
 
     def finish(self, late_step: Mapping[str, object] | None) -> None:
         (self._writer or OwnLayoutWriter(self._file, self._terms, ())).finish()
-        ratios = self._spec.variations == "ratio" and self._ids(VARIATION)
+        ratios = self._spec.variations == "ratio" and self._variation_ids
         reading = ReadOptions(
             tree=names.EVENTS, ratio_branches=[f"{names.VARIATION_PREFIX}*"] if ratios else []
         )
         self._file[names.DECLARATION] = output_declaration(
-            self._info, self._spec, late_step, reading
+            self._info, self._spec, late_step, reading, self._branch_roles()
         )
         for message in self._warnings.values():
             warn(f"{self._info.name}: {message}")
+
+
+def _columns_of(named: NamedWeights) -> tuple[list[str], IntArray]:
+    """A name for each column, and each number's column. Further numbers of an id get `_N`."""
+    style, place = named.style[named.element], places(named.tokens.counts)
+    comments = style == COMMENT
+    place[comments] = places(np.bincount(named.rows[comments]))
+    # Where an event has both, <rwgt> holds the declared weights and <weights> something else.
+    positional, cell = style == WEIGHTS, named.rows * len(named.ids) + named.index
+    unnamed = positional & np.isin(cell, cell[~positional])
+    place[positional & ~unnamed] = 0
+    keys = np.where(unnamed, len(named.ids), named.index) * (place.max(initial=0) + 1) + place
+    _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+    columns: dict[str, int] = {}
+    by_key = np.zeros(len(first), np.int64)
+    for key in np.argsort(first).tolist():
+        i = first[key]
+        name = named.ids[named.index[i]].replace(POWHEG_COMMENT, "new_weight")
+        name = f"weights_{place[i]}" if unnamed[i] else f"{name}_{place[i]}" if place[i] else name
+        by_key[key] = columns.setdefault(name, len(columns))
+    return list(columns), by_key[index]
 
 
 def _particles(block: LheBlock) -> FloatArray:

@@ -7,14 +7,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from arcane_cli.errors import InputError, UsageError
+from arcane_cli.errors import InputError, UsageError, listed
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.tables import Table
+from arcane_cli.method.events import Role
 from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.method.roles import Roles, matches, whole_name
 from arcane_cli.options import ReadOptions
 
+EFT_COEFFICIENTS = "EFTfitCoefficients"
+NAMED_RATIOS = "LHEWeight_*"
 KEEPS_SUM = Normalisation("sum", "a ROOT file keeps its sum unless it declares otherwise")
-_WEIGHT_LIKE = re.compile(r"(?i)weight|wgt|^w(_|\d|$)")
+_WEIGHT_LIKE = re.compile(r"(?i)weight|wgt|coeff|^w(_|\d|$)")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Layout:
     per_row: tuple[str, ...] = ()  # followers whose mean is over rows, not over events
     variations: tuple[str, ...] = ()
     ratios: tuple[str, ...] = ()
+    vouched: tuple[str, ...] = ()  # variations that the user has named
+    factors: str | None = None  # a pattern for the weight-like names that are known to be none
     group: str | None = None  # consecutive rows that agree in it are one event
     trials: str | None = None
     process: str | None = None
@@ -53,36 +59,48 @@ FRIEND = Layout("friend", names.FRIEND_WEIGHT, group=names.FRIEND_GROUP, trials=
 NANOAOD = Layout(
     "NanoAOD",
     "genWeight",
-    copies=("Generator_weight",),
-    ratios=("LHEScaleWeight", "LHEPdfWeight", "LHEReweightingWeight", "PSWeight"),
+    copies=("Generator_weight", "LHEWeight_originalXWGTUP"),
+    followers=(EFT_COEFFICIENTS,),
+    ratios=("LHEScaleWeight", "LHEPdfWeight", "LHEReweightingWeight", "PSWeight", NAMED_RATIOS),
+    factors=r"btagWeight_|L1\w*PreFiringWeight_|puWeight|PrefireWeight|\w*_puppiWeight",
 )
 NTUPLE = Layout(
     "BlackHat/Sherpa",
     "weight2",
-    followers=("weight", "me_wgt", "me_wgt2", "usr_wgts"),
-    per_row=("weight", "me_wgt", "usr_wgts"),
+    followers=("weight", "me_wgt", "me_wgt2", "usr_wgts", "ps_wgt"),
+    per_row=("weight", "me_wgt", "usr_wgts", "ps_wgt"),
     group="id",
     trials="ncount",
     normalisation=Normalisation("average", "an ntuple's weight2 is averaged over its events"),
 )
+_ATLAS_FACTORS = r".*(PileupWeight|beamSpotWeight|TTVA|constituentWeights)"
 _KNOWN = (
     FRIEND,
     NTUPLE,
     NANOAOD,
     *(
-        Layout("PHYSLITE", f"EventInfo{store}mcEventWeights", element=0)
+        Layout("PHYSLITE", f"EventInfo{store}mcEventWeights", element=0, factors=_ATLAS_FACTORS)
         for store in ("AuxDyn.", "Aux.", "AuxDyn:")
     ),
     Layout(
         "Delphes",
         "Event.Weight",
+        copies=("EventLHEF.Weight",),
         variations=("Weight.Weight", "WeightLHEF.Weight", "Rwgt.Weight"),
     ),
 )
+_PARTS = ("copies", "followers", "variations", "ratios")
+_PART_FOR = {
+    Role.ABSOLUTE: "variations",
+    Role.UNSCALED: "variations",
+    Role.SCALED: "variations",
+    Role.RATIO: "ratios",
+    Role.FOLLOW: "followers",
+}
 
 
 def find_layout(
-    tables: Sequence[Table], options: ReadOptions, declared: bool
+    tables: Sequence[Table], options: ReadOptions, roles: Roles, declared: bool
 ) -> tuple[Table, Layout]:
     """`tables` are those that --tree allows; `declared` if the file has a declaration."""
     found = [
@@ -93,7 +111,10 @@ def find_layout(
     if len(found) != 1:
         raise _undecided(tables, options.weight, bool(found))
     table, layout = found[0]
-    return table, _with_named_branches(table, _present_parts(table, layout), options)
+    layout = _with_named_branches(table, _present_parts(table, layout), options)
+    layout = _with_given_roles(table, layout, roles)
+    _require_numbers(table, layout)
+    return table, layout
 
 
 def _layouts_of(table: Table, chosen: str | None, declared: bool) -> list[Layout]:
@@ -143,7 +164,7 @@ def _present_parts(table: Table, layout: Layout) -> Layout:
         copies=present(layout.copies),
         followers=present(layout.followers),
         variations=present(layout.variations),
-        ratios=present(layout.ratios),
+        ratios=tuple(name for name in present(layout.ratios) if name not in layout.copies),
         group=flat(layout.group),
         trials=flat(layout.trials),
         process=flat(layout.process),
@@ -186,15 +207,41 @@ def _with_named_branches(table: Table, layout: Layout, options: ReadOptions) -> 
     def others(branches: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in branches if name not in variations + ratios)
 
-    layout = replace(
+    return replace(
         layout,
         copies=others(layout.copies),
         followers=others(layout.followers),
         variations=others(layout.variations) + variations,
         ratios=others(layout.ratios) + ratios,
+        vouched=variations,
     )
-    _require_numbers(table, layout)
-    return layout
+
+
+def _with_given_roles(table: Table, layout: Layout, roles: Roles) -> Layout:
+    """Files each branch that --named-weight names, as a whole or by an element."""
+    if not roles.given:
+        return layout
+    parts = {key: list(getattr(layout, key)) for key in _PARTS}
+    fixed = (layout.weight, layout.group, layout.trials, layout.process)
+    for name in table.branches:
+        if name in fixed or name.startswith("arcane_"):
+            continue
+        role = roles.said(name)
+        by_element = any(p != whole_name(p) and matches(whole_name(p), name) for p in roles.given)
+        if (role is None and not by_element) or not (shape := table.shape(name)):
+            continue
+        if shape.dtype.kind != "f" and name not in roles.given:
+            continue  # a counter that a * took in
+        if role is None and name in layout.variations + layout.ratios:
+            continue
+        for members in parts.values():
+            if name in members:
+                members.remove(name)
+        part = "variations" if by_element or role is None else _PART_FOR.get(role)
+        if part is not None:
+            parts[part].append(name)
+    copies, followers, variations, ratios = (tuple(parts[key]) for key in _PARTS)
+    return replace(layout, copies=copies, followers=followers, variations=variations, ratios=ratios)
 
 
 def _require_numbers(table: Table, layout: Layout) -> None:
@@ -213,9 +260,19 @@ def weight_candidates(table: Table) -> list[str]:
     return sorted(found, key=lambda name: (found[name].is_list, len(name)))
 
 
-def listed(items: Sequence[str], limit: int = 6) -> str:
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + more if items else "none"
+def unexplained_branches(table: Table, layout: Layout) -> list[str]:
+    """Those that would be copied, yet could be weights: any single number, and lists so named."""
+    ours = ("arcane_", names.NAMED_NUMBER_PREFIX)
+    return [
+        name
+        for name in table.branches
+        if name not in layout.weight_branches
+        and not name.startswith(ours)
+        and not (layout.factors and re.match(layout.factors, name))
+        and (shape := table.shape(name))
+        and shape.dtype.kind == "f"
+        and (not shape.is_list or _WEIGHT_LIKE.search(name))
+    ]
 
 
 def _undecided(tables: Sequence[Table], chosen: str | None, several: bool) -> InputError:

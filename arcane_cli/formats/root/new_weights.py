@@ -12,9 +12,10 @@ from arcane_cli.arrays import FloatArray, first_true
 from arcane_cli.errors import RowFault
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.root.block import RootBlock
+from arcane_cli.formats.root.layouts import Layout
 from arcane_cli.formats.root.names import W_DELTA, W_MC, record_branch
 from arcane_cli.method.declaration import Term
-from arcane_cli.method.events import Outcome
+from arcane_cli.method.events import Outcome, Role
 
 _USE_FRIEND = "Use --friend, which writes the new weights to a small tree of their own."
 
@@ -25,6 +26,11 @@ def weight_parts(block: RootBlock, outcome: Outcome) -> dict[str, FloatArray]:
     if all(name in block.table.branches for name in parts):
         parts = {name: block.numbers(name).values for name in parts}
     return {name: outcome.scale * values for name, values in parts.items()}
+
+
+def is_dropped(name: str, layout: Layout, spec: OutputSpec) -> bool:
+    """A branch goes or stays as a whole."""
+    return spec.roles.of(name, Role.RATIO if name in layout.ratios else None) is Role.DROPPED
 
 
 class NewWeights:
@@ -41,9 +47,9 @@ class NewWeights:
         yield layout.weight, self._weight()
         for name in layout.copies + layout.followers:
             yield name, self._following(name)
-        if spec.variations != "drop":
-            for name in layout.variations + layout.ratios:
-                yield name, outcome.varied(block.variations_in(name, spec.variations))
+        for name in layout.variations + layout.ratios:
+            if not is_dropped(name, layout, spec):
+                yield name, self._varied(name)
         if layout.trials is not None and spec.converted:
             yield layout.trials, np.ones(len(outcome.keep))
         factors = [record_branch(term, "factor") for term in terms if spec.keep_history]
@@ -51,6 +57,16 @@ class NewWeights:
             if name in block.table.branches:
                 stored = block.numbers(name)
                 yield name, stored.values * outcome.scale[stored.rows]
+
+    def _varied(self, name: str) -> FloatArray:
+        roles = self._spec.roles
+        numbers = self._block.variations_in(name, roles)
+        if name == self._block.layout.weight:
+            others = np.flatnonzero(numbers.index != self._block.layout.element)
+            new = numbers.values.copy()
+            new[others] = roles.new_values(numbers.pick(others), self._outcome)
+            return new
+        return roles.new_values(numbers, self._outcome)
 
     def _weight(self) -> FloatArray:
         block, outcome, name = self._block, self._outcome, self._block.layout.weight
@@ -61,7 +77,7 @@ class NewWeights:
                 cause = f"the variations are in {name} with the weight, and cannot be dropped."
                 raise RowFault(row, cause, _USE_FRIEND)
             return outcome.weight
-        values = outcome.varied(block.variations_in(name, self._spec.variations))
+        values = self._varied(name)
         values[block.nominal_places] = outcome.weight
         return values
 

@@ -17,6 +17,7 @@ from arcane_cli.formats.root.access import RootInput
 from arcane_cli.formats.root.names import DECLARATION
 from arcane_cli.method.declaration import Declaration, applied_element, stored_number
 from arcane_cli.method.normalisation import Evidence, Normalisation
+from arcane_cli.method.roles import REMEMBERED_AS
 from arcane_cli.options import ReadOptions
 
 _UNKNOWN = "unknown"
@@ -103,9 +104,13 @@ def beams_of(declaration: Declaration) -> tuple[float, ...]:
 
 
 def output_declaration(
-    info: FileInfo, spec: OutputSpec, late_step: Mapping[str, object] | None, reading: ReadOptions
+    info: FileInfo,
+    spec: OutputSpec,
+    late_step: Mapping[str, object] | None,
+    reading: ReadOptions,
+    roles: Mapping[str, str] | None = None,
 ) -> str:
-    """`reading` is how the output is to be read."""
+    """`reading` is how the output is to be read. `roles` are given if its branches are new."""
     xsecup, xerrup = info.evidence.xsecup, info.evidence.xerrup
     if spec.processes:
         xsecup = sum(process.value for process in spec.processes.values())
@@ -124,6 +129,8 @@ def output_declaration(
         "ratio_branches": _as_list(reading.ratio_branches),
     }
     # The job put its element last, and escaped every angle bracket in it.
+    if roles is not None:
+        step[REMEMBERED_AS] = json.dumps(roles) if roles else None
     start = text.rindex("<applied ", 0, text.rindex("</arcane"))
     return text[:start] + applied_element(step) + text[text.index("/>", start) + 2 :]
 

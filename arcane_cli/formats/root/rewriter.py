@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from arcane_cli.errors import InputError, warn
+from arcane_cli.errors import InputError, listed, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import layouts
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.codecs import compression_like
 from arcane_cli.formats.root.columns import selected, with_values
 from arcane_cli.formats.root.names import DECLARATION, W_DELTA, W_MC, record_branches
-from arcane_cli.formats.root.new_weights import NewWeights, weight_parts
+from arcane_cli.formats.root.new_weights import NewWeights, is_dropped, weight_parts
 from arcane_cli.formats.root.other_objects import USE_FRIEND, OtherObjects, unfaithful
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.schemas import schema_of
@@ -61,7 +61,7 @@ def _maybe_changed(source: RootSource) -> list[str]:
 
 @contextmanager
 def open_rewriter(source: RootSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
-    _warn_of_untouched_weights(source, spec)
+    _warn_of_other_weights(source, spec)
     with create_file(target, compression_like(source.directory.file)) as file:
         OtherObjects(source.directory, source.table).copy_to(file)
         yield _Rewriter(source, file, spec)
@@ -72,8 +72,7 @@ class _Rewriter(Sink):
         self._source, self._file, self._spec = source, file, spec
         layout, schema = source.layout, schema_of(source.table)
         dropped = [] if spec.keep_history else _record_branches(source)
-        if spec.variations == "drop":
-            dropped += layout.variations + layout.ratios
+        dropped += [n for n in layout.variations + layout.ratios if is_dropped(n, layout, spec)]
         self._stored = schema.stored(dropped)
         self._homes = {name: schema.home(name) or name for name in _maybe_changed(source)}
         self._filler = schema.create(file, self._stored, (W_MC, W_DELTA) if spec.reweighted else ())
@@ -102,23 +101,17 @@ class _Rewriter(Sink):
         self._file[DECLARATION] = output_declaration(source.info, self._spec, late_step, reading)
 
 
-def _warn_of_untouched_weights(source: RootSource, spec: OutputSpec) -> None:
-    table, layout = source.table, source.layout
-    if layout.name in (layouts.OWN.name, layouts.OTHER.name):
-        others = [
-            name
-            for name in layouts.weight_candidates(table)
-            if name not in layout.weight_branches and not name.startswith(("arcane_", "info_"))
-        ]
-        if others:
-            warn(
-                f"{layouts.listed(others)}: copied unchanged, which is right for a factor but not "
-                "for an event weight. Name variations with --variation-branch or --ratio-branch."
-            )
+def _warn_of_other_weights(source: RootSource, spec: OutputSpec) -> None:
+    layout, presumed = source.layout, layouts.EFT_COEFFICIENTS
+    if presumed in layout.followers and spec.roles.said(presumed) is None:
+        warn(
+            f"{presumed} is no standard branch. It is taken to hold absolute weights, and keeps "
+            f"its ratio to {layout.weight}; --named-weight {presumed}=copy leaves it as it is."
+        )
     if spec.norm == "average" and "Runs" in source.directory:
         warn("the output keeps the mean weight, so the sums in Runs no longer describe it.")
     if spec.reweighted and layout.followers:
         warn(
-            f"{layouts.listed(layout.followers)}: rescaled with the weight, so any variation "
+            f"{listed(layout.followers)}: rescaled with the weight, so any variation "
             "computed from them multiplies W_Δ as well."
         )

@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 
 from arcane_cli.arrays import first_true
-from arcane_cli.errors import InputError
+from arcane_cli.errors import InputError, listed
 from arcane_cli.formats.base import FileInfo, Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.root import names, provenance
 from arcane_cli.formats.root.access import COPY_AGAIN, RootInput
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.columns import Numbers
-from arcane_cli.formats.root.layouts import FRIEND, find_layout, listed
+from arcane_cli.formats.root.layouts import FRIEND, NAMED_RATIOS, find_layout
 from arcane_cli.formats.root.tables import Table, open_table, table_paths
 from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.roles import Roles, matches
 from arcane_cli.options import ReadOptions
 
 EntryRange = tuple[int, int]
@@ -48,7 +49,12 @@ class RootSource(Source):
         self.origin, self.directory, self.options = origin, directory, options
         declaration = provenance.read_declaration(origin, directory)
         self.reading = provenance.remembered_options(declaration, options)
-        self._table, self.layout = find_layout(self._tables(), self.reading, bool(declaration.text))
+        self._table, self.layout = find_layout(
+            self._tables(),
+            self.reading,
+            Roles.of_file(declaration, options.named_weights, None),
+            bool(declaration.text),
+        )
         self._process, self._done = os.getpid(), 0
         if self.layout.name == FRIEND.name:
             declaration = replace(declaration, terms=())  # the records stayed in the main tree
@@ -58,9 +64,18 @@ class RootSource(Source):
             "root",
             declaration,
             provenance.evidence_of(declaration, self.layout.normalisation),
-            self.layout.variations + self.layout.ratios,
+            self._weight_ids(),
             provenance.beams_of(declaration),
             declaration.reweighted or names.W_DELTA in self._table.branches,
+        )
+
+    def _weight_ids(self) -> tuple[str, ...]:
+        """Plans store these, and have NanoAOD's named ratios only if an option names them."""
+        named = (*self.reading.variation_branches, *self.reading.ratio_branches)
+        return tuple(
+            name
+            for name in self.layout.variations + self.layout.ratios
+            if not matches(NAMED_RATIOS, name) or any(matches(each, name) for each in named)
         )
 
     def _tables(self) -> list[Table]:

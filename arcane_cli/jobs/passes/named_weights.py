@@ -1,0 +1,225 @@
+"""Settles the role of each named weight from a file's first events, and names what is in doubt."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from arcane_cli.arrays import BoolArray, FloatArray, first_true
+from arcane_cli.errors import InputError, RowFault, listed, quote, warn
+from arcane_cli.formats.base import Block
+from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task
+from arcane_cli.method.events import NamedNumbers, Role
+from arcane_cli.method.following import Finding, Tally, tally_by_id
+from arcane_cli.method.roles import Roles, how_to_say, is_extra, matches, whole_name
+from arcane_cli.options import Settings
+
+# Counted in rows, so that the size of blocks does not matter.
+_SAMPLE_ROWS = 500
+_MOST_CHUNKS = 16  # bounds the memory where events are huge
+_WEIGHT_LIKE = re.compile(r"(?i)weight|wgt|coeff|^w(_|\d|$)")
+
+
+class NamedWeights:
+    """The numbers beside the weight in one source. Call `sample` before anything else."""
+
+    def __init__(self, loader: Loader, settings: Settings) -> None:
+        source = loader.source
+        self._loader, self._info, self._given = loader, source.info, source.options.named_weights
+        self._adds_delta = settings.step == "reweight"
+        self.roles = Roles.of_file(source.info.declaration, self._given, settings.variations)
+        self._rows = 0
+        self._tallies: dict[tuple[str, Role | None], Tally] = {}
+
+    def sample(self, tasks: Iterator[Task]) -> Iterator[Task]:
+        """Look at the first events, refuse what cannot take W_Δ, and give back all the tasks."""
+        taken: list[Task] = []
+
+        def first_tasks() -> Iterator[Task]:
+            while self._rows < _SAMPLE_ROWS and len(taken) < _MOST_CHUNKS:
+                if (task := next(tasks, None)) is None:
+                    return
+                taken.append(task)
+                yield task
+
+        for _ in BlockWork(self._loader, self._add).run(first_tasks()):
+            pass
+        found = {
+            identifier: self._role_from(identifier, tally)
+            for (identifier, usual), tally in self._tallies.items()
+            if usual is None and self.roles.stated(identifier) is None
+        }
+        self.roles = replace(self.roles, found=found)
+        self._warn_of_unused_patterns()
+        if self._adds_delta:
+            self._require_fit_for_delta()
+        return chain(_consuming(taken), tasks)
+
+    def _add(self, block: Block) -> None:
+        wanted, weight = _SAMPLE_ROWS - self._rows, block.stored_weight
+        self._rows += len(weight)
+        for numbers in (*block.named_numbers(self.roles), *block.suspect_numbers(wanted)):
+            first = numbers.pick(np.flatnonzero(numbers.rows < wanted))
+            for identifier, tally in tally_by_id(first, weight).items():
+                earlier = self._tallies.get(key := (identifier, numbers.usual))
+                self._tallies[key] = tally if earlier is None else earlier + tally
+
+    @property
+    def _guessing(self) -> bool:
+        return self.roles.mode is None and not self.roles.stored_as_ratios
+
+    def _role_from(self, identifier: str, tally: Tally) -> Role:
+        if is_extra(identifier):
+            return Role.SCALED if tally.finding is Finding.FOLLOWS else Role.COPY
+        independent = self._guessing and tally.finding is Finding.INDEPENDENT
+        return Role.UNSCALED if independent else Role.ABSOLUTE
+
+    def _ids(self, test: Callable[[str, Role | None, Tally], bool]) -> list[str]:
+        """Those that pass the test, among the ids whose role nobody has stated."""
+        return [
+            identifier
+            for (identifier, usual), tally in self._tallies.items()
+            if self.roles.stated(identifier) is None and test(identifier, usual, tally)
+        ]
+
+    def _with_role(self, *roles: Role) -> list[str]:
+        return [name for name, usual in self._tallies if self.roles.of(name, usual) in roles]
+
+    def _warn_of_unused_patterns(self) -> None:
+        ids = {*self._info.weight_ids, *(identifier for identifier, _ in self._tallies)}
+        for pattern, role in self._given.items():
+            if self._rows and role != "copy" and not any(matches(pattern, i) for i in ids):
+                warn(
+                    f"{self._info.name}: nothing in the first events matches --named-weight "
+                    f"{quote(pattern)}."
+                )
+
+    def _require_fit_for_delta(self) -> None:
+        if unscaled := self._with_role(Role.UNSCALED):
+            raise self._refusal(
+                unscaled,
+                "the values do not follow the event weight. A factor is copied, but a ratio takes "
+                "its share of W_Δ, and the values cannot tell which this is",
+            )
+        self._refuse_apparent_ratios()
+        varied = self._with_role(Role.ABSOLUTE, Role.RATIO)
+        if varied and self._info.declaration.deferred_pathways:
+            warn(
+                f"{self._info.name}: the deferred contribution is added to every variation as it "
+                "is. It is not varied, so the variations miss that part of the uncertainty."
+            )
+
+    def _refuse_apparent_ratios(self) -> None:
+        def apparent(identifier: str, usual: Role | None, tally: Tally) -> bool:
+            contradicted = tally.finding is Finding.INDEPENDENT and not tally.has_its_size
+            near_one = tally.finding is Finding.NEAR_ONE or (
+                contradicted and tally.near_one > tally.events / 2
+            )
+            return near_one and self.roles.of(identifier, usual) is Role.ABSOLUTE
+
+        if self._guessing and (ids := self._ids(apparent)):
+            cause = "the values are near 1 and the event weights are not, as for ratios or factors"
+            raise self._refusal(ids, cause)
+
+    def _refusal(self, ids: list[str], cause: str) -> InputError:
+        return InputError(
+            f"{self._info.name}, {_the_weights(ids)}: {cause}.\n{how_to_say(ids[0])} For all "
+            "variations at once, give --variations ratio or --variations absolute."
+        )
+
+    def report(self, friend: bool) -> None:
+        """Before writing, if any weight is to change: refuse or name each doubtful number."""
+        self._warn_of_copied_numbers()
+        if friend:
+            return  # it holds no variations, and says so
+        self._refuse_apparent_ratios()
+
+        def found(*findings: Finding) -> list[str]:
+            return self._ids(lambda _, usual, tally: usual is None and tally.finding in findings)
+
+        def tell(ids: list[str], what: str) -> None:
+            if ids:
+                warn(f"{self._info.name}, {_the_weights(ids)}: {what}. {how_to_say(ids[0])}")
+
+        doubtful = found(Finding.INDEPENDENT, Finding.NEAR_ONE, Finding.UNCLEAR)
+        tell(
+            [identifier for identifier in doubtful if is_extra(identifier)],
+            "copied unchanged, since the values are not seen to follow the event weight",
+        )
+        tell(
+            self._with_role(Role.UNSCALED),
+            "copied unchanged, since the values do not follow the event weight",
+        )
+        if self.roles.mode == "drop":
+            tell(
+                [i for i in found(Finding.INDEPENDENT, Finding.NEAR_ONE) if not is_extra(i)],
+                "dropped with the variations, though the values do not follow the event weight",
+            )
+        elif self._guessing:
+            tell(
+                [i for i in found(Finding.UNCLEAR) if self.roles.of(i) is Role.ABSOLUTE],
+                "scaled with the event weight, though the values do not show that to be right",
+            )
+
+    def _warn_of_copied_numbers(self) -> None:
+        def suspect(identifier: str, usual: Role | None, tally: Tally) -> bool:
+            return usual is Role.COPY and bool(tally.tracks or _WEIGHT_LIKE.search(identifier))
+
+        if ids := self._ids(suspect):
+            # In a comment or a tag, the place matters; a branch is named as a whole.
+            names = _distinct(i if i.startswith(("#", "<")) else whole_name(i) for i in ids)
+            warn(
+                f"{self._info.name}, {listed(names, 12)}: copied unchanged, which is right for a "
+                "factor but not for a number that is proportional to the event weight. "
+                + how_to_say(names[0], "follow, absolute, ratio or copy")
+            )
+
+    def refuse_lost(
+        self,
+        block: Block,
+        emptied: BoolArray,
+        delta: FloatArray,
+        variation_deltas: Mapping[str, FloatArray] | None = None,
+    ) -> None:
+        """`emptied` rows have the new weight 0 and are left out, so their variations must be 0."""
+        if self.roles.mode == "drop":
+            return
+        weight = block.stored_weight
+        for numbers in block.named_numbers(self.roles):
+            numbers = numbers.pick(np.flatnonzero(emptied[numbers.rows]))
+            roles = self.roles.each(numbers.ids, numbers.usual)[numbers.index]
+            with np.errstate(invalid="ignore"):
+                values = numbers.values * np.where(roles == Role.RATIO, weight[numbers.rows], 1.0)
+                left = values + numbers.deltas(delta, variation_deltas or {})
+            # A copy of the nominal weight may be rounded to five digits.
+            lost = np.abs(left) > 1e-4 * np.abs(values)
+            if (i := first_true(lost & np.isin(roles, (Role.ABSOLUTE, Role.RATIO)))) is not None:
+                raise _lost(numbers, i, bool(delta[numbers.rows[i]]))
+
+
+def _lost(numbers: NamedNumbers, place: int, corrected: bool) -> RowFault:
+    other = "Use --strategy channel-average, or give" if corrected else "Give"
+    return RowFault(
+        numbers.rows[place],
+        "the event's new weight is 0, so it is left out; but its variations are not 0, such as "
+        f"{quote(numbers.ids[numbers.index[place]])}, and would be biased.",
+        f"{other} up the variations with --variations drop.",
+    )
+
+
+def _the_weights(ids: list[str]) -> str:
+    return f"weight{'s' if len(ids) > 1 else ''} {listed([quote(i) for i in ids], 12)}"
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _consuming(tasks: list[Task]) -> Iterator[Task]:
+    """Lets go of each chunk once it is handed on."""
+    while tasks:
+        yield tasks.pop(0)

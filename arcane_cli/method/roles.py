@@ -1,0 +1,178 @@
+"""What a new event weight means for each of the event's other numbers, in any format.
+
+A number's role comes from the first of these that has one: the user, a known name, the format,
+and how its values follow the weight (`following.py`). docs/weights.md gives the rule.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from arcane_cli.arrays import FloatArray, IntArray, first_true
+from arcane_cli.errors import RowFault, quote, warn
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
+from arcane_cli.method.events import NamedNumbers, Outcome, Role
+from arcane_cli.method.following import Finding, tally_by_id
+
+POWHEG_COMMENT = "#new weight"
+REMEMBERED_AS = "named_weights"
+
+_KNOWN = {
+    Role.SCALED: (W_MC_ID, W_DELTA_ID, "(EXTRA__)?PSWeight"),
+    Role.ABSOLUTE: (POWHEG_COMMENT,),
+    Role.COPY: (
+        "bias",  # MadGraph
+        "sudakovwgt",  # POWHEG
+        "sqme_.*",  # Whizard
+        "AUX_bare_not_for_analyses",  # ATLAS's Pythia interface
+        "IRREG.*",  # arXiv:2203.08230
+        # Sherpa
+        "(EXTRA__)?(NTrials|MEWeight|WeightNormalisation|MuR2|OQCD|OEW)",
+        "Reweight_(B|RS|Type|Mu[RF]2|(VI|KP|DADS|RDA|ClusterStep)(_.*)?)",
+        "UserHook",
+    ),
+}
+# The prefix is that of a branch in our own ROOT layout.
+_KNOWN_PATTERNS = {
+    role: re.compile(f"(?:variation_)?(?:{'|'.join(names)})") for role, names in _KNOWN.items()
+}
+_ELEMENT = re.compile(r"\[\d+\]$")
+
+
+def known_role(identifier: str) -> Role | None:
+    return next((r for r, names in _KNOWN_PATTERNS.items() if names.fullmatch(identifier)), None)
+
+
+def is_extra(identifier: str) -> bool:
+    """By the naming standard (arXiv:2203.08230), such a weight is no variation."""
+    return identifier.startswith("EXTRA")
+
+
+def whole_name(identifier: str) -> str:
+    """`LHEPdfWeight` for `LHEPdfWeight[3]`."""
+    return _ELEMENT.sub("", identifier)
+
+
+@lru_cache(maxsize=256)
+def _wildcard(pattern: str) -> re.Pattern[str]:
+    # Comments and tags, whose ids start with # and <, are not meant by a bare *.
+    guard = "(?![#<])" if pattern.startswith("*") else ""
+    return re.compile(guard + ".*".join(map(re.escape, pattern.split("*"))))
+
+
+def matches(pattern: str, identifier: str) -> bool:
+    return any(map(_wildcard(pattern).fullmatch, (identifier, whole_name(identifier))))
+
+
+def remembered_roles(declaration: Declaration) -> dict[str, str]:
+    """Equal weights no longer show what follows them, so an output keeps what was known."""
+    try:
+        stored = json.loads(declaration.applied[-1][REMEMBERED_AS])
+        return {name: role for name, role in stored.items() if role.upper() in Role.__members__}
+    except (LookupError, ValueError, AttributeError, RecursionError):
+        return {}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`given` is --named-weight, `mode` is --variations, and `found` comes from the values."""
+
+    given: Mapping[str, str] = field(default_factory=dict)
+    mode: str | None = None
+    found: Mapping[str, Role] | None = None  # None before the values have been looked at
+    stored_as_ratios: bool = False  # an earlier step was told so
+    _settled: dict[tuple[str, Role | None], Role] = field(default_factory=dict, init=False)
+    _reported: set[str] = field(default_factory=set, init=False)
+
+    @classmethod
+    def of_file(cls, declaration: Declaration, given: Mapping[str, str], mode: str | None) -> Roles:
+        kept = {
+            name: role
+            for name, role in remembered_roles(declaration).items()
+            if not any(matches(pattern, name) for pattern in given)
+        }
+        modes = [step["variations"] for step in declaration.applied if "variations" in step]
+        return cls(kept | dict(given), mode, stored_as_ratios=modes[-1:] == ["ratio"])
+
+    def said(self, identifier: str) -> Role | None:
+        """The user's word. Of several patterns, the one with the most letters holds."""
+        if identifier in self.given:
+            return Role[self.given[identifier].upper()]
+        fitting = [pattern for pattern in self.given if matches(pattern, identifier)]
+        best = max(fitting, key=lambda p: (len(p.replace("*", "")), p), default=None)
+        return None if best is None else Role[self.given[best].upper()]
+
+    def stated(self, identifier: str) -> Role | None:
+        """The role, if it needs no look at the values."""
+        role = self.said(identifier)
+        return known_role(identifier) if role is None else role
+
+    def of(self, identifier: str, usual: Role | None = None) -> Role:
+        """`usual` is what the format holds such a number to be, if anything."""
+        if (identifier, usual) not in self._settled:
+            if len(self._settled) > 1 << 16:
+                self._settled.clear()
+            self._settled[identifier, usual] = self._decide(identifier, usual)
+        return self._settled[identifier, usual]
+
+    def _decide(self, identifier: str, usual: Role | None) -> Role:
+        role = self.stated(identifier)
+        if role is None:
+            role = (self.found or {}).get(identifier) if usual is None else usual
+            if role is None and is_extra(identifier):
+                role = Role.SCALED
+            elif role is None or role is Role.ABSOLUTE:
+                as_ratios = self.mode == "ratio" or (self.stored_as_ratios and not self.mode)
+                role = Role.RATIO if as_ratios else Role.ABSOLUTE
+        return Role.DROPPED if self.mode == "drop" and role.is_variation else role
+
+    def each(self, ids: Sequence[str], usual: Role | None = None) -> IntArray:
+        return np.array([self.of(identifier, usual) for identifier in ids], np.int64)
+
+    def remembered(self) -> str | None:
+        """For the output's `<applied>` element."""
+        found = {name: r for name, r in (self.found or {}).items() if r is not Role.ABSOLUTE}
+        roles = {name: role.name.lower() for name, role in found.items()} | dict(self.given)
+        return json.dumps(roles, sort_keys=True) if roles else None
+
+    def new_values(self, numbers: NamedNumbers, outcome: Outcome) -> FloatArray:
+        """What to write for each number. Those that are copied or dropped stay as they are."""
+        self._check_latecomers(numbers, outcome)
+        by_id = self.each(numbers.ids, numbers.usual)
+        distinct = set(by_id.tolist())
+        if len(distinct) == 1:
+            return outcome.new_values(numbers, Role(distinct.pop()))
+        new, roles = numbers.values.copy(), by_id[numbers.index]
+        for role in distinct:
+            which = np.flatnonzero(roles == role)
+            new[which] = outcome.new_values(numbers.pick(which), Role(role))
+        return new
+
+    def _check_latecomers(self, numbers: NamedNumbers, outcome: Outcome) -> None:
+        """An id that the first events lack was not judged, so it gets no benefit of the doubt."""
+        if self.found is None or numbers.usual is not None or self.mode or self.stored_as_ratios:
+            return
+        late = {i for i in numbers.ids if i not in self.found and self.stated(i) is None}
+        if not late or not (outcome.keep & (outcome.weight != outcome.w_mc)).any():
+            return
+        for identifier, tally in tally_by_id(numbers, outcome.w_mc).items():
+            if identifier not in late or tally.finding is Finding.FOLLOWS:
+                continue
+            cause = f"the weight {quote(identifier)} first appears far into the file"
+            if tally.finding is not Finding.UNCLEAR:
+                first = first_true(numbers.index == numbers.ids.index(identifier)) or 0
+                cause += ", and does not seem to follow the event weight."
+                raise RowFault(numbers.rows[first], cause, how_to_say(identifier))
+            if identifier not in self._reported and len(self._reported) < 6:
+                self._reported.add(identifier)
+                warn(f"{cause}, and is taken to be absolute. {how_to_say(identifier)}")
+
+
+def how_to_say(identifier: str, roles: str = "absolute, ratio or copy") -> str:
+    return f"Say what it is with --named-weight {quote(identifier + '=ROLE', 200)}: {roles}."
