@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from arcane_cli.errors import InputError, warn
+from arcane_cli.errors import InputError, listed, warn
 from arcane_cli.formats.root import internals
-from arcane_cli.formats.root.layouts import listed
 from arcane_cli.formats.root.names import DECLARATION
 from arcane_cli.formats.root.schemas import schema_of, with_attachments
 from arcane_cli.formats.root.tables import NTUPLE_CLASS, TREE_CLASSES, Table, open_table

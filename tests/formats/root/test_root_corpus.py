@@ -64,8 +64,9 @@ def test_nanoaod_survives_unweighting(tmp_path, name):
     kept = np.flatnonzero(np.isin(before["event"], after["event"]))
     assert 0 < len(kept) < result.before.events
     growth = after.pop("genWeight") / before["genWeight"][kept]
-    followed = (before["Generator_weight"][kept] * growth).to_numpy()
-    assert after.pop("Generator_weight").to_numpy() == pytest.approx(followed, rel=1e-6)
+    for copy in {"Generator_weight", "LHEWeight_originalXWGTUP"} & set(after):
+        followed = (before[copy][kept] * growth).to_numpy()
+        assert after.pop(copy).to_numpy() == pytest.approx(followed, rel=1e-6)
     assert [n for n, values in after.items() if not files.same(values, before[n][kept])] == []
 
 
