@@ -138,6 +138,28 @@ class Declaration:
         )
 
 
+def part_id(label: str) -> str:
+    """The named weight that holds one variation's W_Δ."""
+    return f"{W_DELTA_ID}_{label}"
+
+
+def part_column(label: str) -> str:
+    """The branch that holds one variation's W_Δ."""
+    return f"{W_DELTA_COLUMN}_{label}"
+
+
+def own_id(column: str) -> str:
+    """The named weight for one of our branches W_mc and W_Δ; empty for any other branch."""
+    found = re.fullmatch(rf"{W_DELTA_COLUMN}(_\w+)?", column)
+    return W_DELTA_ID + (found[1] or "") if found else W_MC_ID * (column == W_MC_COLUMN)
+
+
+def own_column(identifier: str) -> str:
+    """The reverse of `own_id`."""
+    found = re.fullmatch(rf"{W_DELTA_ID}(_\w+)?", identifier)
+    return W_DELTA_COLUMN + (found[1] or "") if found else W_MC_COLUMN * (identifier == W_MC_ID)
+
+
 def plain_labels(names: Iterable[str]) -> dict[str, str]:
     """A distinct label for each name, in characters that showers and ROOT's formulas accept."""
     labels: dict[str, str] = {}

@@ -11,11 +11,11 @@ from typing import Protocol
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import ArcaneError, RowFault, quote, warn
+from arcane_cli.errors import ArcaneError, RowFault, quote
 from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import require_weights
 from arcane_cli.method.history import History, Records
-from arcane_cli.method.redistribution.hard_remainder import hard_remainder
+from arcane_cli.method.redistribution.idling import warn_of_no_remainder
 from arcane_cli.method.redistribution.view import RedistributionFunction, view_of
 
 _SUM_TOLERANCE = 1e-11
@@ -48,16 +48,7 @@ class FunctionCorrector:
         self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
     ) -> None:
         """A function fits any file, but one of them depends on the roles."""
-        terms = declaration.terms
-        if (
-            self.function is hard_remainder
-            and any(term.varies_f for term in terms)
-            and not any(role != "standard" for term in terms for role in term.roles)
-        ):
-            warn(
-                f'{name} declares no pathway with role="remainder", so {self.name} moves no '
-                "weight.\nUse --strategy channel-average, or give the pathway to empty that role."
-            )
+        warn_of_no_remainder(name, declaration, self.name)
 
     def stage_correction(self, records: Records) -> FloatArray:
         if records.term.shift and not records.term.varies_f and np.isnan(records.f).any():
