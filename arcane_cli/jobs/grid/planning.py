@@ -12,13 +12,14 @@ from arcane_cli.jobs.grid.common_weight import with_common_weight
 from arcane_cli.jobs.grid.plan_file import is_plan, read_plan, write_plan
 from arcane_cli.jobs.grid.plans import Plan
 from arcane_cli.jobs.grid.process_plan import ProcessPlan
-from arcane_cli.jobs.grid.recipe import W_REF_KEYS, Recipe, first_difference, sets_w_ref
+from arcane_cli.jobs.grid.recipe import W_REF_KEYS, Recipe, sets_w_ref
 from arcane_cli.jobs.passes.repeats import Glimpse, SeenEvents, repeats
 from arcane_cli.jobs.passes.scanning import normalisation_of
 from arcane_cli.jobs.passes.survey import Survey, Surveyor
 from arcane_cli.jobs.rewriting.convention import unsettled
+from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
-from arcane_cli.jobs.samples.shards import Shard, identity_of
+from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
 

@@ -8,12 +8,13 @@ from functools import cached_property
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.base import CrossSection, Source
-from arcane_cli.jobs.grid.recipe import Recipe, first_difference
+from arcane_cli.jobs.grid.recipe import Recipe
 from arcane_cli.jobs.passes.scanning import normalisation_of
 from arcane_cli.jobs.passes.survey import Survey
 from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error
+from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.labels import Label
-from arcane_cli.jobs.samples.shards import Shard, identity_of
+from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.method.normalisation import Normalisation
 
 PLAN_AGAIN = "Make a plan from this campaign's own shards, with `arcane plan`."
@@ -106,6 +107,8 @@ class ProcessPlan:
             return
         found, kind = normalisation_of(source, survey.raw, survey.trials), self.normalisation.kind
         shard = Shard.of(source, None, survey.raw, found)
+        if found.settled and found.kind != kind:
+            raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
         if any(
             known.glimpse.fingerprint == shard.glimpse.fingerprint
             and known.sums.events == shard.sums.events
@@ -113,8 +116,6 @@ class ProcessPlan:
             for known in self.shards
         ):
             return
-        if found.settled and found.kind != kind:
-            raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
         if not found.settled:
             if kind == "sum" and rescaled:
                 raise self._misfit(source, f"its normalisation is unclear ({found.explanation})")

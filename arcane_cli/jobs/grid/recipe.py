@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from arcane_cli.errors import InputError, UsageError, accessing
 from arcane_cli.formats.inputs import open_file
+from arcane_cli.jobs.samples.identity import first_difference
 from arcane_cli.method.redistribution.registry import DEFAULT
 from arcane_cli.options import ReadOptions, Settings
 
@@ -18,6 +20,7 @@ _READING = {
     "weight": "--weight",
     "variation_branches": "--variation-branch",
     "ratio_branches": "--ratio-branch",
+    "named_weights": "--named-weight",
 }
 
 
@@ -111,19 +114,7 @@ def require_same_w_ref(asked: Settings, planned: Settings, name: str) -> None:
         )
 
 
-def first_difference(here: dict[str, object], there: dict[str, object]) -> str | None:
-    for what, value in here.items():
-        if value != there[what]:
-            return f"it differs in {what}: {_shown(value)} here, but {_shown(there[what])}"
-    return None
-
-
 def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return sorted(f"{key}={each}" for key, each in value.items())
     return sorted(value) if isinstance(value, list | tuple) else value
-
-
-def _shown(value: object) -> str:
-    if value is None or value == []:
-        return "none"
-    text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    return text if len(text) <= 200 else text[:200] + "…"

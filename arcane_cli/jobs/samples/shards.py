@@ -1,11 +1,11 @@
-"""One file in brief, and what must be alike in the shards of one process."""
+"""One file in brief, and whether another is of the same process."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
 
-from arcane_cli.formats.base import FileInfo, Source
+from arcane_cli.formats.base import Source
 from arcane_cli.jobs.passes.repeats import Glimpse
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.method.normalisation import Normalisation
@@ -15,24 +15,6 @@ _SIGMAS = 7
 # Shards with integrations of their own differ by a little more than their errors say.
 _SIZE_SLACK = 0.1
 _SCALE_SLACK = 0.01
-
-
-def identity_of(info: FileInfo) -> dict[str, object]:
-    """What can be compared before any event is read. The keys are stored in plans."""
-    terms = [
-        f"{term.name} in stage {term.stage} with "
-        + "; ".join(map(" ".join, (term.names, term.roles, term.visible, term.latent)))
-        for term in info.declaration.terms
-    ]
-    return {
-        "format": info.format,
-        "beams": list(info.beams),
-        "terms": terms,
-        "reweighted": info.reweighted,
-        "weight_ids": list(info.weight_ids),
-        "event_norm": info.evidence.event_norm,
-        "abs_idwtup": abs(info.evidence.idwtup or 0) or None,
-    }
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,48 @@
+from __future__ import annotations
+
+import click
+
+from arcane_cli.cli import common
+from arcane_cli.cli.combining import combine_option
+from arcane_cli.options import VARIATION_MODES, ReadOptions, path_list
+
+
+@click.command(
+    epilog=common.example(
+        "arcane generate more.lhe.gz -n 5000 --seed 2",
+        "arcane merge events.lhe.gz more.lhe.gz -o merged.lhe.gz",
+    )
+)
+@common.reporting
+@common.reading_options
+@common.files_argument
+@click.option("-o", "--output", required=True, type=common.PATH, metavar="OUT.lhe")
+@combine_option
+@click.option(
+    "--variations",
+    type=click.Choice(VARIATION_MODES),
+    help="As for `unweight`, where the weights must be rescaled.",
+)
+def merge(
+    files: tuple[str, ...],
+    output: str,
+    combine: str | None,
+    variations: str | None,
+    reading: ReadOptions,
+) -> None:
+    """Join LHE files into one, keeping the cross section.
+
+    For planned outputs, other shards, different processes, or S and H events in separate files.
+    No event is dropped, and the output's mean weight is the cross section in pb.
+    """
+    from arcane_cli.jobs.merging.job import merge_files
+    from arcane_cli.jobs.tables import sums_rows, table, with_error
+
+    merged = merge_files(path_list(files), output, reading, combine, variations)
+    total = ["cross section", with_error(merged.sums.mean, merged.error, " pb")]
+    what = "one process" if merged.processes == 1 else f"{merged.processes} processes, added"
+    weights = "rescaled so that their mean is" if merged.rescaled else "unchanged; their mean is"
+    common.say(
+        f"{table([*sums_rows({'': merged.sums}), total])}\n\n"
+        f"Merged {len(files):,} files of {what}. The weights are {weights} the cross section."
+    )

@@ -1,0 +1,183 @@
+"""The first pass of `merge`: what each file holds, and the factor that its weights get."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from arcane_cli.errors import InputError, UsageError
+from arcane_cli.formats.base import Block, Source
+from arcane_cli.jobs.rewriting.convention import unsettled
+from arcane_cli.jobs.samples.identity import first_difference, identity_of
+from arcane_cli.jobs.stats.samples import Process, Sample
+from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated
+from arcane_cli.method.declaration import stored_number
+from arcane_cli.method.statistics import SumsByKey
+from arcane_cli.options import ReadOptions
+
+# Fewer records may lack a pathway by chance.
+_FEWEST_RECORDS = 20
+
+
+@dataclass
+class Contents:
+    by_process_id: SumsByKey = field(default_factory=SumsByKey)
+    lightest: float = math.inf
+    grouped: bool = False
+    taken: defaultdict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+
+    def add(self, block: Block, source: Source) -> None:
+        batch = block.batch
+        weights = batch.event_sums(batch.weight)
+        self.by_process_id.fill(batch.first_rows(batch.process), weights)
+        self.lightest = min(self.lightest, float(np.abs(weights).min(initial=math.inf)))
+        self.grouped |= batch.starts is not None
+        for records in () if source.info.reweighted else block.records():
+            self.taken[records.term.name].update(records.taken.tolist())
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """Each list has one entry for each file, or for each part of a concatenated one."""
+
+    samples: list[Sample]
+    contents: list[Contents]
+    factors: list[float]
+    processes: list[Process]
+    in_order: bool  # the files hold different kinds of event
+
+    @property
+    def rescales(self) -> bool:
+        by_process = any(sample.normalisation.kind == "process" for sample in self.samples)
+        return by_process or any(factor != 1 for factor in self.factors)
+
+
+def take_inventory(paths: Sequence[str], reading: ReadOptions, combine: str | None) -> Inventory:
+    found: defaultdict[int, Contents] = defaultdict(Contents)
+
+    def add(number: int, block: Block, source: Source) -> None:
+        if source.info.format != "lhe":
+            raise UsageError(
+                f"{source.info.name} is not an LHE file, and `merge` joins only those.\n"
+                "`arcane stats` takes any files together, without merging them."
+            )
+        found[number].add(block, source)
+
+    samples = read_samples(paths, reading, [add])
+    contents = [found[number] for number in range(len(samples))]
+    filled = [sample for sample in samples if sample.sums.events]
+    _require_alike(filled)
+    split = _split_by_pathway(samples, contents)
+    if split and combine is None:
+        processes = [_rejoined(filled, split)]
+    else:
+        processes, doubt = into_processes(samples, combine)
+        if doubt:
+            raise InputError(doubt)
+    for complaint in repeated(processes):
+        raise InputError(complaint)
+    factors = _factors(samples, contents, processes)
+    return Inventory(samples, contents, factors, processes, bool(split) or len(processes) > 1)
+
+
+def _require_alike(samples: Sequence[Sample]) -> None:
+    def traits(sample: Sample) -> dict[str, object]:
+        identity, steps = identity_of(sample.info), sample.info.declaration.applied
+        del identity["event_norm"], identity["abs_idwtup"]
+        done = [" ".join(filter(None, map(step.get, ("step", "variations")))) for step in steps]
+        declared = list(sample.info.declaration.variations)
+        return identity | {"what arcane did to it": done, "declared variations": declared}
+
+    if not samples:
+        raise InputError("there are no events to merge.\nCheck the jobs that wrote the files.")
+    for sample in samples:
+        if sample.info.evidence.idwtup is None:
+            raise InputError(
+                f"{sample.info.name} has no <init> block, which the merged file needs.\n"
+                "Put the header of its run before the events."
+            )
+        if sample.cross_section is None:
+            raise unsettled(sample.info.name, sample.normalisation)
+        if difference := first_difference(traits(sample), traits(samples[0])):
+            raise InputError(
+                f"{sample.info.name} cannot share a header with {samples[0].info.name}; "
+                f"{difference} there.\nKeep them in separate files."
+            )
+
+
+def _split_by_pathway(samples: Sequence[Sample], contents: Sequence[Contents]) -> str | None:
+    """Says so, if two files share no pathway, as those of S and of H events do."""
+    kinds = {
+        (term, frozenset(taken)): sample.info.name
+        for sample, each in zip(samples, contents, strict=True)
+        for term, taken in each.taken.items()
+        if taken.total() >= _FEWEST_RECORDS
+    }
+    for first, second in combinations(kinds, 2):
+        if first[0] == second[0] and not first[1] & second[1]:
+            return f"{kinds[first]} and {kinds[second]} hold the events of different pathways"
+    return None
+
+
+def _rejoined(samples: Sequence[Sample], split: str) -> Process:
+    """The files as one run, if each header states the cross section that they give together."""
+    whole = Process(tuple(samples))
+    value, sums = whole.cross_section or 0.0, whole.sums
+    noise = math.inf if sums.cancels else sums.sum_error() / abs(sums.sum_w)
+    stated = [sample.shard.label.xsecup for sample in samples]
+    # Had each file its own normalisation, the right total would be at least twice as large.
+    if len(set(stated)) == 1 and stated[0] and abs(value / stated[0] - 1) < 5 * noise + 0.02 < 0.3:
+        return whole
+    raise InputError(
+        f"{split}, and the headers do not tell how their weights go together.\n"
+        "Give --combine average if one run was split, so that its mean weight over all files is "
+        "the cross section. Give --combine add if each file gives the cross section of its own "
+        "pathways; add --norm sum if the weights of all files sum to the total."
+    )
+
+
+def _factors(
+    samples: Sequence[Sample], contents: Sequence[Contents], processes: Sequence[Process]
+) -> list[float]:
+    """What makes the mean over all events the total cross section."""
+    events = sum(sample.sums.events for sample in samples)
+    by_sample = {
+        id(sample): unit * events
+        for process in processes
+        for sample, unit in zip(process.samples, process.pb_per_weight, strict=True)
+    }
+    factors = [by_sample.get(id(sample), 1.0) for sample in samples]
+    factors = [1.0 if math.isclose(factor, 1, rel_tol=1e-12) else factor for factor in factors]
+    return _for_common_weight(samples, contents) or factors
+
+
+def _for_common_weight(
+    samples: Sequence[Sample], contents: Sequence[Contents]
+) -> list[float] | None:
+    """For all outputs of one plan that adds processes, the factors that give them one weight.
+
+    They rest on the number of events that each process was expected to keep. The number that it
+    did keep would make the weights differ by its chance fluctuation.
+    """
+    expected: defaultdict[str, float] = defaultdict(float)
+    plans = []
+    for sample in samples:
+        step = (sample.info.declaration.applied or ({},))[-1]
+        efficiency, events = (stored_number(step, key) for key in ("efficiency", "before_events"))
+        if "." not in step.get("plan", "") or not efficiency or events is None or sample.lost_past:
+            return None
+        plans.append(step["plan"])
+        expected[step["plan"]] += efficiency * events
+    if len({plan.partition(".")[0] for plan in plans}) > 1 or not all(expected.values()):
+        return None
+    factors = [sum(expected.values()) / expected[plan] for plan in plans]
+    lightest: defaultdict[str, float] = defaultdict(lambda: math.inf)
+    for plan, factor, each in zip(plans, factors, contents, strict=True):
+        lightest[plan] = min(lightest[plan], factor * each.lightest)
+    sizes = list(lightest.values())
+    return factors if max(sizes) <= (1 + 1e-6) * min(sizes) else None

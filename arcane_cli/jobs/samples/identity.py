@@ -1,0 +1,37 @@
+"""What files must share to follow one plan, or to have one header."""
+
+from __future__ import annotations
+
+from arcane_cli.formats.base import FileInfo
+
+
+def identity_of(info: FileInfo) -> dict[str, object]:
+    """What can be compared before any event is read. The keys are stored in plans."""
+    terms = [
+        f"{term.name} in stage {term.stage} with "
+        + "; ".join(map(" ".join, (term.names, term.roles, term.visible, term.latent)))
+        for term in info.declaration.terms
+    ]
+    return {
+        "format": info.format,
+        "beams": list(info.beams),
+        "terms": terms,
+        "reweighted": info.reweighted,
+        "weight_ids": list(info.weight_ids),
+        "event_norm": info.evidence.event_norm,
+        "abs_idwtup": abs(info.evidence.idwtup or 0) or None,
+    }
+
+
+def first_difference(here: dict[str, object], there: dict[str, object]) -> str | None:
+    for what, value in here.items():
+        if value != there[what]:
+            return f"it differs in {what}: {_shown(value)} here, but {_shown(there[what])}"
+    return None
+
+
+def _shown(value: object) -> str:
+    if value in (None, [], {}):
+        return "none"
+    text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return text if len(text) <= 200 else text[:200] + "…"
