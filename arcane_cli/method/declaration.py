@@ -24,6 +24,7 @@ W_MC_ID = "EXTRA__ARCANE_W_MC"
 W_DELTA_ID = "EXTRA__ARCANE_W_DELTA"
 W_MC_COLUMN = "arcane_w_mc"
 W_DELTA_COLUMN = "arcane_w_delta"
+VARIATION_PREFIX = "variation_"
 MAX_DECLARATION_SIZE = 1 << 20
 _SLIPS_SHOWN = 5
 
@@ -80,22 +81,27 @@ class Declaration:
         dropped = any(step.get("variations") == "drop" for step in self.applied)
         return () if dropped else self.variations
 
-    @property
-    def variation_labels(self) -> tuple[str, ...]:
+    @cached_property
+    def variation_labels(self) -> dict[str, str]:
         """What stands for each declared variation in the names of branches and of our weights."""
-        return tuple(plain_labels(self.variations).values())
+        return plain_labels(self.variations)
 
-    def variation_index(self, identifier: str) -> int:
+    def variation_index(self, identifier: str, is_branch: bool = False) -> int:
         """A weight's place among the declared variations, or −1. Its id may still be escaped."""
-        if "&" in identifier and identifier not in self._variation_places:
+        by_name, by_branch = self._variation_places
+        if "&" in identifier and identifier not in by_name:
             from html import unescape
 
             identifier = unescape(identifier)
-        return self._variation_places.get(identifier, -1)
+        return by_name.get(identifier, by_branch.get(identifier, -1) if is_branch else -1)
 
     @cached_property
-    def _variation_places(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.variations)}
+    def _variation_places(self) -> tuple[dict[str, int], dict[str, int]]:
+        labels = self.variation_labels
+        return (
+            {name: place for place, name in enumerate(labels)},
+            {VARIATION_PREFIX + label: place for place, label in enumerate(labels.values())},
+        )
 
     @property
     def deferred_pathways(self) -> list[str]:

@@ -27,8 +27,12 @@ class Corrector(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def trained_on(self) -> tuple[str, ...]:
+        """What identifies the events that it was fitted to, if any."""
+
     def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
+        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
     ) -> None:
         """Refuse, or warn of, a file that this corrector is not meant for."""
 
@@ -43,9 +47,10 @@ class Corrector(Protocol):
 class FunctionCorrector:
     name: str
     function: RedistributionFunction
+    trained_on: tuple[str, ...] = ()
 
     def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
+        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
     ) -> None:
         """A function fits any file, but one of them depends on the roles."""
         warn_of_no_remainder(name, declaration, self.name)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import InputError, warn
+from arcane_cli.errors import InputError
 from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.history import Records
 from arcane_cli.method.redistribution.correction import FunctionCorrector
@@ -57,19 +57,17 @@ class Model:
         description = _describe(name, data)
         return cls(name, description, Network(name, data, description.terms))
 
+    @property
+    def trained_on(self) -> tuple[str, ...]:
+        return self.description.trained_on
+
     def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes]
+        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
     ) -> None:
         if differences := list(self.description.differences(declaration.terms)):
             raise InputError(
                 f"the model {self.name} does not fit {name}: {'; '.join(differences)}.\n"
                 "Train one on other events from the same generator set-up, with `arcane train`."
-            )
-        if fingerprint().hex() in self.description.trained_on:
-            warn(
-                f"the model {self.name} was trained on {name}. It then depends on these "
-                "events' hidden choices, so the result is not guaranteed to be unbiased, and looks "
-                "better than it is.\nTrain on events generated with another seed."
             )
 
     def stage_correction(self, records: Records) -> FloatArray:

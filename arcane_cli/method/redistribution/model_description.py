@@ -54,7 +54,7 @@ class TermDescription:
 @dataclass(frozen=True)
 class Description:
     terms: tuple[TermDescription, ...]
-    trained_on: tuple[str, ...] = ()  # the files' fingerprints, in hexadecimal
+    trained_on: tuple[str, ...] = ()  # for each file, its fingerprint and the marks of its events
 
     @classmethod
     def parse(cls, text: str) -> Description:
