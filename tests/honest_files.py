@@ -4,7 +4,8 @@ import numpy as np
 import toys
 
 from arcane_cli.method.declaration import Pathway, Term
-from arcane_cli.method.exactness.tally import axes_around, tally
+from arcane_cli.method.exactness.axes import Axes, Shown
+from arcane_cli.method.exactness.tally import declared_axes, tally
 from arcane_cli.method.exactness.verdict import judge
 from arcane_cli.method.history import History, Records
 
@@ -17,7 +18,7 @@ def verdict_on(toy):
         [f"u{i}" for i in range(toy.latent.shape[1])],
     )
     records = [Records.from_table(term, np.arange(len(toy.taken)), toy.table())]
-    return judge("toy", tally(History.of(toy.event_weight, records), axes_around(records)))
+    return judge("toy", tally(History.of(toy.event_weight, records), Axes(declared_axes(records)), Shown()))
 
 
 def _three_pathways(rng, events, rare=0.2, latents=0):

@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 @common.reading_options
 @common.files_argument
 @common.json_option
+@click.option(
+    "--by",
+    multiple=True,
+    shell_complete=common.completing(*common.VARIABLES[1:]),
+    metavar="NAME",
+    help="Also test in this variable, such as a ROOT branch. May be repeated.",
+)
 def check(as_json: bool, **arguments: Any) -> None:
     """Test whether the history records can be trusted.
 

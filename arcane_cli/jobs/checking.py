@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from arcane_cli.errors import InputError
+from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.scanning import SeenSamples, each_block, each_sample, note_truncation
 from arcane_cli.jobs.passes.survey import no_records, require_records
+from arcane_cli.jobs.passes.variables import PATHWAY
 from arcane_cli.method.exactness.verdict import Verdict
 from arcane_cli.method.history import History
 from arcane_cli.options import ReadOptions
@@ -18,7 +19,9 @@ def check_files(
     paths: Sequence[str], reading: ReadOptions, names: Sequence[str] = ()
 ) -> list[Verdict]:
     """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
-    audit, seen = Audit(), SeenSamples()
+    if any(name.rpartition(".")[2] == PATHWAY for name in names):
+        raise UsageError("the pathway is hidden, and weight is meant to move in it.\nLeave it out.")
+    audit, seen = Audit(names), SeenSamples()
     for source in each_sample(paths, reading):
         require_records(source.info)
         if complaint := seen.complaint(source):
@@ -39,7 +42,7 @@ def audit_source(
     def add(block: Block) -> None:
         nonlocal events, records
         history = History.of(block.batch.weight, block.records())
-        audit.add(history, source.info)
+        audit.add(history, source.info, block)
         events, records = events + block.events, records + sum(map(len, history.records))
         if listener is not None:
             listener(block, history)

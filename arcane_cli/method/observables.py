@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.method.events import Particles
 
-_CHARGED_LEPTONS = (11, 13, 15)
 # Up to this multiplicity, trying every partition is quicker than finding those worth trying.
 _FEW = 7
 _NUDGE = 1e-7
@@ -34,17 +34,50 @@ class FinalState:
         momentum[~(np.abs(momentum) < 1e50).all(axis=1)] = np.nan
         return cls(size, particles.rows[final], particles.pdg_id[final], momentum)
 
-    @property
+    @cached_property
     def pt(self) -> FloatArray:
         return _pt(self.momentum)
 
-    def total(self, per_particle: FloatArray) -> FloatArray:
+    def total(self, per_particle: FloatArray | BoolArray) -> FloatArray:
         return np.bincount(self.rows, per_particle, self.size).astype(np.float64)
+
+    @cached_property
+    def _hardness(self) -> FloatArray:
+        """Of two particles back to back the forward one is the harder, whatever the rounding."""
+        with np.errstate(all="ignore"):
+            slant = np.nan_to_num(self.momentum[:, 2] / self.momentum[:, 3], posinf=0, neginf=0)
+        return self.pt * (1 + 1e-5 * slant)
+
+    @cached_property
+    def is_parton(self) -> BoolArray:
+        kind = np.abs(self.pdg_id)
+        parton: BoolArray = ((kind >= 1) & (kind <= 6)) | (kind == 21)
+        return parton
+
+    @cached_property
+    def hardest_parton(self) -> FloatArray:
+        return self.hardest(self.is_parton)
+
+    @cached_property
+    def leptons(self) -> tuple[FloatArray, FloatArray]:
+        """The hardest negative lepton and the hardest positive one, of any flavours."""
+        kind = np.abs(self.pdg_id)
+        charged = (kind == 11) | (kind == 13) | (kind == 15)
+        return self.hardest(charged & (self.pdg_id > 0)), self.hardest(charged & (self.pdg_id < 0))
+
+    @cached_property
+    def singlet(self) -> FloatArray:
+        """The summed momentum of the leptons and the colourless bosons."""
+        kind = np.abs(self.pdg_id)
+        wanted = (kind >= 11) & (kind <= 37) & (kind != 21)
+        rows = self.rows[wanted]
+        total = np.column_stack([np.bincount(rows, x, self.size) for x in self.momentum[wanted].T])
+        return np.where(np.bincount(rows, minlength=self.size)[:, None] > 0, total, np.nan)
 
     def hardest(self, wanted: BoolArray | slice = slice(None)) -> FloatArray:
         """The momentum of each row's wanted particle of largest p_T."""
         rows, momentum = self.rows[wanted], self.momentum[wanted]
-        order = np.lexsort((self.pt[wanted], rows))
+        order = np.lexsort((self._hardness[wanted], rows))
         last = order[np.diff(rows[order], append=-1) != 0]
         found = np.full((self.size, 4), np.nan)
         found[rows[last]] = momentum[last]
@@ -53,7 +86,7 @@ class FinalState:
     def at_rest(self) -> bool:
         """Whether most rows have no net momentum, as at a symmetric lepton collider."""
         *net, energy = map(self.total, self.momentum.T)
-        return bool(2 * (np.linalg.norm(net, axis=0) < 0.01 * energy).sum() > self.size)
+        return bool(2 * (np.linalg.norm(net, axis=0) < 0.01 * energy).sum() > (energy != 0).sum())
 
 
 def _pt(momentum: FloatArray) -> FloatArray:
@@ -72,20 +105,38 @@ def leading_pt(state: FinalState) -> FloatArray:
     return _pt(state.hardest())
 
 
+def _mass(momentum: FloatArray) -> FloatArray:
+    squared = momentum[:, 3] ** 2 - (momentum[:, :3] ** 2).sum(axis=1)
+    mass: FloatArray = np.sqrt(np.maximum(squared, 0))
+    return mass
+
+
+def _rapidity(momentum: FloatArray) -> FloatArray:
+    """What moves along the beam has none."""
+    with np.errstate(all="ignore"):
+        rapidity = np.arctanh(momentum[:, 2] / momentum[:, 3])
+    return np.where(np.isfinite(rapidity), rapidity, np.nan)
+
+
 def _lepton_pair(state: FinalState) -> FloatArray:
-    """The hardest negative lepton plus the hardest positive one, of any flavours."""
-    negative, positive = (np.isin(sign * state.pdg_id, _CHARGED_LEPTONS) for sign in (1, -1))
-    return state.hardest(negative) + state.hardest(positive)
+    return state.leptons[0] + state.leptons[1]
 
 
 def lepton_pair_mass(state: FinalState) -> FloatArray:
-    pair = _lepton_pair(state)
-    mass: FloatArray = np.sqrt(np.maximum(pair[:, 3] ** 2 - (pair[:, :3] ** 2).sum(axis=1), 0))
-    return mass
+    return _mass(_lepton_pair(state))
 
 
 def lepton_pair_pt(state: FinalState) -> FloatArray:
     return _pt(_lepton_pair(state))
+
+
+def lepton_rapidity(state: FinalState) -> FloatArray:
+    negative, positive = state.leptons
+    return _rapidity(np.where(np.isnan(negative), positive, negative))
+
+
+def quark_rapidity(state: FinalState) -> FloatArray:
+    return _rapidity(state.hardest((state.pdg_id >= 1) & (state.pdg_id <= 6)))
 
 
 def thrust(state: FinalState) -> FloatArray:
@@ -151,6 +202,10 @@ class Observable:
     meaning: str
     function: Callable[[FinalState], FloatArray]
 
+    @property
+    def in_gev(self) -> bool:
+        return self.meaning.endswith("[GeV]")
+
 
 OBSERVABLES = {
     "multiplicity": Observable("number of final-state particles", multiplicity),
@@ -158,5 +213,14 @@ OBSERVABLES = {
     "leading_pt": Observable("largest final-state pT [GeV]", leading_pt),
     "mll": Observable("lepton-pair mass [GeV]", lepton_pair_mass),
     "ptll": Observable("lepton-pair pT [GeV]", lepton_pair_pt),
+    "yll": Observable("lepton-pair rapidity", lambda s: _rapidity(_lepton_pair(s))),
+    "lepton_y": Observable("rapidity of the hardest lepton, negative if any is", lepton_rapidity),
+    "singlet_mass": Observable("colour-singlet mass [GeV]", lambda s: _mass(s.singlet)),
+    "singlet_pt": Observable("colour-singlet pT [GeV]", lambda s: _pt(s.singlet)),
+    "singlet_y": Observable("colour-singlet rapidity", lambda s: _rapidity(s.singlet)),
+    "partons": Observable("number of final-state partons", lambda s: s.total(s.is_parton)),
+    "parton_pt": Observable("pT of the hardest parton [GeV]", lambda s: _pt(s.hardest_parton)),
+    "parton_y": Observable("rapidity of the hardest parton", lambda s: _rapidity(s.hardest_parton)),
+    "quark_y": Observable("rapidity of the hardest quark, antiquarks apart", quark_rapidity),
     "thrust": Observable("of the final state, in the frame of the file", thrust),
 }

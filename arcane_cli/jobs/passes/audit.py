@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 
-from arcane_cli.formats.base import FileInfo
+from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.jobs.passes.showing import Showing
 from arcane_cli.method.declaration import Term
-from arcane_cli.method.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
+from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.exactness.verdict import Verdict, judge
 from arcane_cli.method.history import History
 
@@ -14,22 +16,27 @@ from arcane_cli.method.history import History
 class Audit:
     """Judges each sample, and then together those that declare the same terms."""
 
-    def __init__(self) -> None:
+    def __init__(self, names: Sequence[str] = ()) -> None:
+        """`names` are variables to test in, besides the usual ones."""
+        self._names = names
         self.pooled: dict[tuple[Term, ...], list[TermTally]] = {}
         self.unweighted = False
-        self._axes: dict[tuple[Term, ...], Axes] = {}
+        self._showing: dict[tuple[Term, ...], Showing] = {}
         self._verdicts: list[Verdict] = []
         self._info: FileInfo | None = None
         self._tallies: list[TermTally] = []
 
-    def add(self, history: History, info: FileInfo) -> None:
+    def add(self, history: History, info: FileInfo, block: Block) -> None:
+        if not block.events:
+            return
         if info is not self._info:
             self._close_sample()
             self._info = info
         terms = info.declaration.terms
-        if terms not in self._axes:
-            self._axes[terms] = axes_around(history.records)
-        merge_tallies(self._tallies, tally(history, self._axes[terms]))
+        if terms not in self._showing:
+            self._showing[terms] = Showing(history, block, info, self._names)
+        showing = self._showing[terms]
+        merge_tallies(self._tallies, tally(history, showing.axes, showing.of(block, info)))
 
     def verdicts(self) -> list[Verdict]:
         """After the last block. Samples in which no event has a record get no verdict."""

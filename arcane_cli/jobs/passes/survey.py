@@ -21,8 +21,9 @@ from arcane_cli.jobs.passes.scanning import (
     note_truncation,
     require_single_part,
 )
+from arcane_cli.jobs.passes.showing import Showing
 from arcane_cli.method.events import Batch
-from arcane_cli.method.exactness.tally import Axes, TermTally, axes_around, merge_tallies, tally
+from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.history import History
 from arcane_cli.method.redistribution.correction import weight_corrections
 from arcane_cli.method.statistics import Sums, SumsByKey, Trials
@@ -172,9 +173,11 @@ class Surveyor:
         self._tallies: list[TermTally] = []
         self._events = self._emptied = 0
         tasks = chunk_tasks(source, "reading", for_workers)
-        self._axes, self._tasks = look_at_first(self.loader, tasks, self._inspect)
+        self._showing, self._tasks = look_at_first(self.loader, tasks, self._inspect)
+        if self._showing is not None:
+            self._tasks = self._showing.shared_out(source, self._tasks)
 
-    def _inspect(self, block: Block) -> Axes:
+    def _inspect(self, block: Block) -> Showing | None:
         mode, name = self._settings.variations, self.source.info.name
         variations = [] if mode == "drop" else [v for v in block.variations(mode) if len(v.rows)]
         if variations and self.corrector and self.source.info.declaration.deferred_pathways:
@@ -185,15 +188,19 @@ class Surveyor:
         for stored in variations:
             if mode is None and not stored.is_ratio:
                 _refuse_apparent_ratios(name, stored.values, block.batch.weight[stored.rows])
-        return axes_around(block.records()) if self.corrector else ()
+        if self.corrector is None:
+            return None
+        return Showing(History.of(block.batch.weight, block.records()), block, self.source.info)
 
-    def _measure(self, block: Block) -> Measured:
+    def _measure(self, block: Block, number: int = 0, share: float = 1.0) -> Measured:
         batch, records = block.batch, block.records()
         delta, tallies = np.zeros(len(batch.weight)), []
         if self.corrector is not None:
             history = History.of(batch.weight, records)
             delta = weight_corrections(history, self.corrector)
-            tallies = tally(history, self._axes or ())
+            assert self._showing is not None
+            shown = self._showing.of(block, self.source.info, number, share)
+            tallies = tally(history, self._showing.axes, shown)
         elif records and not self.source.info.reweighted:
             history = History.of(batch.weight, records)
             if (row := first_true(history.recorded & (batch.weight == 0))) is not None:

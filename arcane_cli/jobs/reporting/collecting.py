@@ -56,7 +56,7 @@ class _Collector:
         assert corrector is not None
         self._corrector, self._names, self._spool = corrector, names, spool
         self._function_given = settings.strategy is not None or settings.model is not None
-        self._audit = Audit()
+        self._audit = Audit(names)
         self._first: FileInfo | None = None
         self._source: Source | None = None
         self._extents: dict[Variable, Extent] = {}
@@ -117,7 +117,7 @@ class _Collector:
         kind, weight = _kind_of(lookup.info), lookup.block.batch.weight
         if kind is Kind.RECORDED:
             history = History.of(weight, lookup.records)
-            self._audit.add(history, lookup.info)
+            self._audit.add(history, lookup.info, lookup.block)
             try:
                 return weights.from_records(history, self._corrector)
             except UnknownContributions:

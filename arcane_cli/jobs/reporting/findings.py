@@ -9,7 +9,8 @@ import numpy as np
 
 from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.stats.summary import Statistics
-from arcane_cli.method.exactness.verdict import Verdict, score_limit
+from arcane_cli.method.exactness.noise import score_limit
+from arcane_cli.method.exactness.verdict import Verdict
 from arcane_cli.method.statistics import Sums
 
 _ENOUGH_EVENTS = 30

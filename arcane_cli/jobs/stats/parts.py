@@ -75,7 +75,7 @@ class PartsTally:
         require_records(source.info)
         batch = block.batch
         history = History.of(batch.weight, block.records())
-        self._audit.add(history, source.info)
+        self._audit.add(history, source.info, block)
         weight = batch.event_sums(batch.weight)
         recorded = batch.event_sums(history.recorded.astype(np.float64)) > 0
         with np.errstate(all="ignore"):

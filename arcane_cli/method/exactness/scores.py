@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
 
@@ -10,7 +9,19 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray
 from arcane_cli.method.exactness import tally as t
-from arcane_cli.method.exactness.tally import BINS, LATENT_EDGES, TermTally
+from arcane_cli.method.exactness.axes import SLOTS
+from arcane_cli.method.exactness.noise import (
+    Noise,
+    bounded_variance,
+    heavy_term,
+    ratio,
+    scatter_score,
+    squares_of,
+    total_of,
+    weighted_moments,
+)
+from arcane_cli.method.exactness.regions import SCATTER, Division, Region, divide
+from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
 
 _MIN_SEEN = 10
 _LAST_EDGE = len(LATENT_EDGES) - 1
@@ -26,26 +37,13 @@ def _latent_ranges() -> list[tuple[int, int]]:
 LATENT_RANGES = np.array(_latent_ranges())
 
 
-@dataclass(frozen=True)
-class Region:
-    """Fine bins `first` to `after` of one visible variable; no variable means all events."""
-
-    variable: int | None
-    first: int = 0
-    after: int = BINS
-
-
-def _noise(squares: FloatArray, variance: FloatArray) -> FloatArray:
-    """exp(λx − λ²(x² + 2 E x²) / 6) has a mean of at most 1, however skewed x is."""
-    return np.sqrt((squares + 2 * variance) / 3)
-
-
-def _score(total: FloatArray, noise: FloatArray) -> FloatArray:
-    usable = (noise > 0) & np.isfinite(noise) & np.isfinite(total)
-    return np.divide(total, noise, out=np.zeros_like(total), where=usable)
+def _noise(squares: FloatArray, predicted: FloatArray) -> FloatArray:
+    return np.sqrt(bounded_variance(squares, predicted))
 
 
 class Scores:
+    """Arrays are test by region, and the first region is of all events."""
+
     def __init__(self, tally: TermTally, unweighted: bool) -> None:
         self.tally, self.k = tally, len(tally.term.pathways)
         self.taken = tally.pathways[t.TAKEN]
@@ -55,35 +53,62 @@ class Scores:
         self.f_known = not tally.pathways[t.UNKNOWN_F].any()
         self.f_exact = self.f_known and not tally.pathways[t.OFF_F].any()
 
-        self.regions = [Region(None), *self._regions()]
-        sums = self._in_regions(tally.tests)
-        self.expected = self._in_regions(tally.expected)
-        self.total = sums[:, t.SUM]
-        inflation = np.full(self.total.shape[1], self._latent_inflation)
-        inflation[: self.k + 1] = self._pathway_inflation
-        self.noise = _noise(sums[:, t.SQUARES], sums[:, t.VARIANCE] * inflation)
-        if self.too_rare:
-            self.noise[:, : self.k + 1] = np.inf
-        self.binned = _score(self.total, self.noise)  # region, test
-
-    def _regions(self) -> list[Region]:
-        """Halves, quarters and so on of the events, along each visible variable."""
-        regions: dict[Region, None] = {}
-        records = self.tally.records
-        for variable in range(len(self.tally.axes)):
-            below = np.concatenate([[0], self.tally.counts[variable].cumsum()])
-            for parts in (2, 4, 8, 16):
-                if records >= 10 * parts:
-                    cuts = below.searchsorted(records * np.arange(1, parts) / parts)
-                    for first, after in pairwise(sorted({0, *cuts.tolist(), BINS})):
-                        if 0 < below[after] - below[first] < records:
-                            regions[Region(variable, first, after)] = None
-        return list(regions)
-
-    def _in_regions(self, sums: FloatArray) -> FloatArray:
-        return np.array(
-            [sums[r.variable or 0][..., r.first : r.after].sum(-1) for r in self.regions]
+        self.axes = tally.axes[: len(tally.axes) - tally.costly * bool(tally.unreadable)]
+        self._divisions = [(0, Division([Region(None)], np.ones((1, SLOTS)), []))]
+        for i, axis in enumerate(self.axes):
+            if (division := divide(axis, tally.binned.counts[i])).regions:
+                self._divisions.append((i, division))
+        self.regions = [region for _, each in self._divisions for region in each.regions]
+        moments = np.moveaxis(tally.binned.moments, 0, 2)
+        self.moments = np.concatenate(
+            [weighted_moments(moments[..., i, :], each.weights) for i, each in self._divisions], -1
         )
+        self.expected = self.in_regions(tally.binned.expected)
+        self.total = total_of(self.moments)
+        self.law = self._noise_law()
+        self.noise = self.law.at(self.total)
+        self.binned = ratio(self.total, self.noise)
+
+    def in_regions(self, sums: FloatArray, power: int = 1) -> FloatArray:
+        parts = [sums[..., i, :] @ each.weights.T**power for i, each in self._divisions]
+        return np.concatenate(parts, axis=-1)
+
+    def _noise_law(self) -> Noise:
+        pathway_tests, binned = slice(self.k + 1), self.tally.binned
+        inflation = np.full((len(self.total), 1), self._latent_inflation)
+        inflation[pathway_tests] = self._pathway_inflation
+        predicted = self.in_regions(binned.predicted, 2) * inflation
+        law = Noise.exact(bounded_variance(squares_of(self.moments), predicted))
+        if self.too_rare:
+            law.bound[pathway_tests] = np.inf
+        elif self._pathway_inflation > 1.01 and not (self.maybe_unweighted and self.factor_varies):
+            moments = self.moments[:, :, pathway_tests]
+            heavy = heavy_term(moments[..., :1])
+            sharp = Noise.estimated(moments, self._calibrated(), law.bound[pathway_tests], heavy)
+            law.base[pathway_tests], law.missing[:, pathway_tests] = sharp.base, sharp.missing
+        return law
+
+    def _calibrated(self) -> FloatArray:
+        """The predicted variance, with each pathway's p / density as the whole sample shows it."""
+        k = self.k
+        mismatch = ratio(*self.tally.calibration)  # test, pathway taken
+        known = (self.taken >= _MIN_SEEN) & (mismatch > 0)
+        mismatch = np.where(known, mismatch, np.maximum(mismatch.max(axis=1, keepdims=True), 1.0))
+        own, rest, closure = np.split(self.in_regions(self.tally.binned.linear, 2), 3)
+        of_rest = np.where(np.eye(k, dtype=bool), 0.0, mismatch[:k]).max(axis=1, keepdims=True)
+        frequency = np.diag(mismatch)[:, None] * own + of_rest * rest
+        return np.vstack([frequency, mismatch[k] @ closure])
+
+    @cached_property
+    def scatter(self) -> tuple[list[Region], FloatArray]:
+        """A χ² over the bins of each variable, as a score: test, region."""
+        regions, scores, start = [], [np.zeros((len(self.total), 0))], 0
+        for i, division in self._divisions:
+            for partition in division.partitions:
+                regions.append(Region(self.axes[i], SCATTER))
+                scores.append(scatter_score(self.binned[:, start + np.array(partition)])[:, None])
+            start += len(division.regions)
+        return regions, np.hstack(scores)
 
     @cached_property
     def too_rare(self) -> list[str]:
@@ -91,7 +116,7 @@ class Scores:
         if not self.maybe_unweighted:
             return []
         due = self.f_exact & (self.tally.pathways[t.SURVIVORS] > 5 * _MIN_SEEN)
-        rare = (self.taken < _MIN_SEEN) & (self.expected[0] > 0) & ~due
+        rare = (self.taken < _MIN_SEEN) & (self.expected[:, 0] > 0) & ~due
         return [name for name, is_rare in zip(self.tally.term.names, rare, strict=True) if is_rare]
 
     @property
@@ -125,25 +150,26 @@ class Scores:
             width * (1 - width) * squares * self._latent_inflation,
         )
         total_each = np.broadcast_to(total, noise.shape)
-        score = _score(inside[:, 0] - width * total, noise)
-        return _score(inside[:, 0], total_each), _score(noise, total_each), score
+        score = ratio(inside[:, 0] - width * total, noise)
+        return ratio(inside[:, 0], total_each), ratio(noise, total_each), score
 
     @property
     def latent_pairs(self) -> list[tuple[tuple[str, str], float]]:
         total, squares = self.tally.latent_pairs.T
-        score = _score(total, _noise(squares, squares * self._latent_inflation))
+        score = ratio(total, _noise(squares, squares * self._latent_inflation))
         return list(zip(combinations(self.tally.term.latent, 2), score.tolist(), strict=True))
 
     @property
     def count(self) -> int:
         """How many tests could fail."""
-        live = ((self.noise > 0) & np.isfinite(self.noise)).sum() + (
-            self.latent_shares[1] > 0
-        ).sum()
-        return int(live) + len(self.tally.latent_pairs)
+        live = (self.noise > 0) & np.isfinite(self.noise)
+        scatter = int(live.any(axis=1).sum()) * len(self.scatter[0])
+        latents = int((self.latent_shares[1] > 0).sum()) + len(self.tally.latent_pairs)
+        return int(live.sum()) + scatter + latents
 
     @property
     def largest(self) -> float:
         pairs = [score for _, score in self.latent_pairs]
-        every = np.concatenate([self.binned.ravel(), self.latent_shares[2].ravel(), pairs])
+        arrays = (self.binned, self.scatter[1], self.latent_shares[2])
+        every = np.concatenate([*map(np.ravel, arrays), pairs])
         return float(np.abs(every).max(initial=0))

@@ -1,8 +1,8 @@
 """The sums that the exactness tests need. They merge across batches, and have a fixed size.
 
 Every test is a sum of one number x per event, whose mean is 0 at each visible event if the
-generator keeps its promises. Beside Σx and Σx² we sum the variance that the record predicts,
-which also knows about pathways that have not yet occurred.
+generator keeps its promises. Beside the moments of x we sum the variance that the record
+predicts, which also knows about pathways that have not yet occurred.
 """
 
 from __future__ import annotations
@@ -13,64 +13,61 @@ from itertools import combinations
 
 import numpy as np
 
-from arcane_cli.arrays import FloatArray, IntArray
+from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.method.declaration import Term
+from arcane_cli.method.exactness.axes import SLOTS, Axes, Axis, RangeAxis, Shown
+from arcane_cli.method.exactness.noise import binned_moments
 from arcane_cli.method.history import History, Records
 
-BINS = 96
-_REACH = 6.0
 # Cuts tend to sit at the ends.
 LATENT_EDGES = np.array(
     [0, 1 / 1024, 1 / 256, 1 / 64, *np.arange(1, 32) / 32, 63 / 64, 255 / 256, 1023 / 1024, 1]
 )
-SUM, SQUARES, VARIANCE = range(3)
 _SAME = 1e-4
 _LARGE = 1e140
+# Sums for each pair of pathways serve only to name a cause, and grow with their square.
+_MOST_PAIRED = 8
 
 
-@dataclass(frozen=True)
-class Axis:
-    """Fine bins around where the first events lie, growing outwards so that any value fits."""
-
-    centre: float = 0.0
-    scale: float = 1.0
-
-    @classmethod
-    def around(cls, values: FloatArray) -> Axis:
-        values = np.sort(values[np.isfinite(values)])
-        if not len(values):
-            return cls()
-        low, centre, high = (float(values[len(values) * q // 4]) for q in (1, 2, 3))
-        return cls(centre, (high - low or float(values[-1] - values[0]) or abs(centre) or 1.0) / 4)
-
-    def index(self, values: FloatArray) -> IntArray:
-        position = np.arcsinh(((values - self.centre) / self.scale).astype(np.float32))
-        return ((position + _REACH) * (BINS / (2 * _REACH))).clip(0, BINS - 1).astype(np.int64)
-
-    def edge(self, index: int) -> float:
-        return float(self.centre + self.scale * np.sinh(index * 2 * _REACH / BINS - _REACH))
+def declared_axes(records: Sequence[Records]) -> tuple[tuple[Axis, ...], ...]:
+    return tuple(
+        tuple(map(RangeAxis.around, each.term.visible, each.visible.T)) for each in records
+    )
 
 
-Axes = tuple[tuple[Axis, ...], ...]
+@dataclass
+class Binned:
+    """Sums in the slots of several axes. Each array ends in axis, slot."""
 
+    moments: FloatArray  # test, side, power
+    predicted: FloatArray  # test: Σ E[x²], were u the same on any pathway
+    linear: FloatArray  # the same less one factor of p / density, in the parts of `_Terms`
+    expected: FloatArray  # pathway: Σ u · its share
+    paired: FloatArray  # pathway whose share is summed, pathway taken
+    counts: FloatArray
 
-def axes_around(records: Sequence[Records]) -> Axes:
-    return tuple(tuple(map(Axis.around, term.visible.T)) for term in records)
+    def arrays(self) -> list[FloatArray]:
+        return list(vars(self).values())
 
 
 @dataclass
 class TermTally:
-    """Tests are ordered: one per pathway, the closure, one per latent."""
+    """Tests are ordered: one per pathway, the closure, one per latent.
+
+    The axes are the declared ones, the cheap ones and the costly ones. The first is of all events.
+    """
 
     term: Term
     axes: tuple[Axis, ...]
-    counts: FloatArray  # variable, bin
-    tests: FloatArray  # variable, (SUM, SQUARES, VARIANCE), test, bin
-    expected: FloatArray  # variable, pathway, bin
+    costly: int  # how many of the axes
+    binned: Binned
     pathways: FloatArray  # the rows of `_pathway_sums`, pathway
+    calibration: FloatArray  # (Σx², the same less one factor of p / density), test, pathway taken
     latents: FloatArray  # latent, (Σr, Σr²), pathway, bin
     latent_pairs: FloatArray  # pair, (Σx, Σx²)
     total_weight: float
+    chosen: int  # records whose costly variables were read
+    unreadable: int  # and those where that failed
     largest_u: float
     largest_r: float
     smallest_r: float
@@ -79,10 +76,12 @@ class TermTally:
 
     @property
     def records(self) -> int:
-        return int(self.counts[0].sum())
+        return int(self.pathways[TAKEN].sum())
 
     def merge(self, other: TermTally) -> None:
-        for field in fields(self)[2:9]:
+        for mine, theirs in zip(self.binned.arrays(), other.binned.arrays(), strict=True):
+            mine += theirs
+        for field in fields(self)[4:11]:
             setattr(self, field.name, getattr(self, field.name) + getattr(other, field.name))
         self.largest_u = max(self.largest_u, other.largest_u)
         self.largest_r = max(self.largest_r, other.largest_r)
@@ -95,70 +94,129 @@ class TermTally:
 TAKEN, SUM_U, SUM_U2, SURVIVORS, UNKNOWN_F, OFF_F, OFF_P = range(7)
 
 
-def tally(history: History, axes: Axes) -> list[TermTally]:
+def tally(history: History, axes: Axes, shown: Shown) -> list[TermTally]:
     with np.errstate(all="ignore"):
-        return [_tally(history, *pair) for pair in zip(history.records, axes, strict=True)]
+        return [
+            _tally(history, records, declared, axes, shown)
+            for records, declared in zip(history.records, axes.declared, strict=True)
+        ]
 
 
 def merge_tallies(total: list[TermTally], more: list[TermTally]) -> None:
     if not total:
         total += more
         return
-    for mine, other in zip(total, more, strict=True):
-        mine.merge(other)
+    with np.errstate(all="ignore"):
+        for mine, other in zip(total, more, strict=True):
+            mine.merge(other)
 
 
-def _tally(history: History, records: Records, axes: tuple[Axis, ...]) -> TermTally:
-    k, latent = len(records.term.pathways), records.latent.T
-    p, f = records.p.T, records.f.T
-    # r undoes earlier rejection; u also undoes the difference between p and the true density.
-    r = np.abs(history.factor[records.rows])
-    u = np.minimum(r * records.of_taken(records.p) / records.density, _LARGE)
-    share = p / p.sum(axis=0)
-    took = records.taken == np.arange(k)[:, None]
-    size = np.abs(history.weight[records.rows])
-    floor = float(size.min(initial=np.inf, where=size > 0))
+class _Terms:
+    """Each record's x in every test, and what the record predicts of x². Records come last."""
 
-    # Had the file been unweighted, a pathway lighter than the floor would be rare but heavy.
-    stage_weight = np.where((p > 0) & ~np.isnan(f), f / p, 0.0)
-    others = np.abs(history.product / history.stage_weights[records.term.stage])[records.rows]
-    boost = floor / np.abs(stage_weight * (r * others))
-    boost = np.where(~took & (boost > 1 + _SAME) & (boost < _LARGE), boost, 1.0)
-    spread = share * boost * (u * u)
+    def __init__(self, history: History, records: Records) -> None:
+        self.taken, self.k = records.taken, len(records.term.pathways)
+        p, f = records.p.T, records.f.T
+        # r undoes earlier rejection; u also undoes the difference between p and the true density.
+        self.r = r = np.abs(history.factor[records.rows])
+        self.mismatch = records.of_taken(records.p) / records.density
+        self.u = u = (r * self.mismatch).clip(-_LARGE, _LARGE)
+        self.share = share = p / p.sum(axis=0)
+        self.took = records.taken == np.arange(self.k)[:, None]
+        self.size = np.abs(history.weight[records.rows])
+        self.floor = float(self.size.min(initial=np.inf, where=self.size > 0))
 
-    surplus = (share * stage_weight).sum(axis=0) - stage_weight
-    rounding = np.abs(surplus) <= 1e-9 * np.abs(stage_weight)
-    surplus = np.where(rounding | (p == 0), 0.0, surplus)
-    tilt = r * (2 * latent - 1)
-    x = np.vstack([u * (took - share), u * records.of_taken(surplus.T), tilt])
-    variance = np.vstack(
-        [
-            spread * (1 - share) ** 2 + np.abs(spread.sum(axis=0) - spread) * share**2,
-            (spread * surplus**2).sum(axis=0),
-            np.broadcast_to(r * r / 3, tilt.shape),
-        ]
-    )
-    columns = np.vstack([x, x * x, variance, u * share, np.ones(len(r))])
-    bins = [axis.index(values) for axis, values in zip(axes, records.visible.T, strict=True)]
-    binned = np.array(
-        [[np.bincount(b, column, BINS) for column in columns] for b in bins or [0 * records.taken]],
-        dtype=np.float64,
-    )
-    signs = np.where(latent < 0.5, -1.0, 1.0)
-    pairs = [((r * a * b).sum(), (r * r).sum()) for a, b in combinations(signs, 2)]
+        stage_weight = np.where((p > 0) & ~np.isnan(f), f / p, 0.0)
+        others = np.abs(history.product / history.stage_weights[records.term.stage])[records.rows]
+        self.boost = self._boost(stage_weight * (r * others))
+        surplus = (share * stage_weight).sum(axis=0) - stage_weight
+        rounding = np.abs(surplus) <= 1e-9 * np.abs(stage_weight)
+        surplus = np.where(rounding | (p == 0), 0.0, surplus)
+        tilt = r * (2 * records.latent.T - 1)
+        self.x = np.vstack([u * (self.took - share), u * records.of_taken(surplus.T), tilt])
+
+        # By the pathway that would be taken: for each frequency its own and the others; closure.
+        spread = share * self.boost * np.abs(u * r)
+        own, rest = spread * (1 - share) ** 2, np.abs(spread.sum(axis=0) - spread) * share**2
+        closure = spread * surplus**2
+        self.linear = np.vstack([own, rest, closure])
+        variance = np.vstack([own + rest, closure.sum(axis=0)]) * np.abs(self.mismatch)
+        self.predicted = np.vstack([variance, np.broadcast_to(r * r / 3, tilt.shape)])
+
+    def _boost(self, weight: FloatArray) -> FloatArray:
+        """Had the file been unweighted, a pathway below the floor would be rare but heavy."""
+        boost = self.floor / np.abs(weight)
+        possible = ~self.took & (boost > 1 + _SAME) & (boost < _LARGE)
+        if len(self.r) and self.r.max() <= (1 + _SAME) * self.r.min():
+            # One factor for all shows that no pathway here was thinned out.
+            possible &= ~self.took.any(axis=1, keepdims=True)
+        return np.where(possible, boost, 1.0)
+
+    def binned(self, slots: list[IntArray], rows: BoolArray | slice, weight: float) -> Binned:
+        """`slots` are those of `rows` on each axis, and each of these stands for `weight` rows."""
+        size, k = len(slots) * SLOTS, self.k
+        taken = self.taken[rows]
+        cell = np.array(slots, np.int64).reshape(len(slots), len(taken))
+        cell += SLOTS * np.arange(len(slots))[:, None]
+
+        def sums(columns: FloatArray, cell: IntArray = cell, size: int = size) -> FloatArray:
+            each = np.tile(columns, len(slots))
+            return np.array([np.bincount(cell.ravel(), c, size) for c in each], np.float64)
+
+        expected = (self.u * self.share)[:, rows] * weight
+        paired = np.zeros((0, 0, size))
+        if k <= _MOST_PAIRED:
+            paired = sums(expected, cell + size * taken, k * size).reshape(k, k, size)
+        arrays = (
+            np.array([binned_moments(x[rows] * weight, cell, size) for x in self.x]),
+            sums(self.predicted[:, rows]) * weight**2,
+            sums(self.linear[:, rows]) * weight**2,
+            paired.sum(axis=1) if len(paired) else sums(expected),
+            paired,
+            np.bincount(cell.ravel(), minlength=size).astype(np.float64),
+        )
+        return Binned(*(a.reshape(*a.shape[:-1], len(slots), SLOTS) for a in arrays))
+
+
+def _tally(
+    history: History, records: Records, declared: tuple[Axis, ...], axes: Axes, shown: Shown
+) -> TermTally:
+    terms, rows = _Terms(history, records), records.rows
+    full = (*declared, *axes.cheap) or (RangeAxis(""),)
+    columns = [*records.visible.T, *(shown.cheap[axis.name][rows] for axis in axes.cheap)]
+    slots = [a.index(c) for a, c in zip(full, columns or [np.zeros(len(rows))], strict=True)]
+    binned = terms.binned(slots, slice(None), 1.0)
+
+    chosen = np.full(len(rows), shown.costly is not None)
+    if shown.chosen is not None:
+        chosen &= shown.chosen[rows]
+    if axes.costly:
+        values, picked = shown.costly or {}, rows[chosen]
+        slots = [a.index(values[a.name][picked]) if values else picked for a in axes.costly]
+        pairs = zip(
+            binned.arrays(), terms.binned(slots, chosen, 1 / shown.share).arrays(), strict=True
+        )
+        binned = Binned(*(np.concatenate(pair, axis=-2) for pair in pairs))
+
+    r, size, floor = terms.r, terms.size, terms.floor
+    squares = terms.x[: terms.k + 1] ** 2
+    signs = np.where(records.latent.T < 0.5, -1.0, 1.0)
+    latent_pairs = [((r * a * b).sum(), (r * r).sum()) for a, b in combinations(signs, 2)]
     stage = history.stage_weights[records.term.stage]
     return TermTally(
         records.term,
-        axes,
-        counts=binned[:, -1],
-        tests=binned[:, : 3 * len(x)].reshape(len(binned), 3, len(x), BINS),
-        expected=binned[:, 3 * len(x) : -1],
-        pathways=_pathway_sums(records, u, (share / boost).sum(axis=1)),
+        (*full, *axes.costly),
+        len(axes.costly),
+        binned,
+        pathways=_pathway_sums(records, np.abs(terms.u), (terms.share / terms.boost).sum(axis=1)),
+        calibration=np.array([squares, squares / np.abs(terms.mismatch)]) @ (1.0 * terms.took.T),
         latents=_latent_sums(records, r),
-        latent_pairs=np.array(pairs).reshape(-1, 2),
-        total_weight=float((np.abs(history.factor) * stage)[records.rows].sum())
-        + float(np.delete(history.factor, records.rows).sum()),
-        largest_u=float(u.max(initial=0)),
+        latent_pairs=np.array(latent_pairs).reshape(-1, 2),
+        total_weight=float((np.abs(history.factor) * stage)[rows].sum())
+        + float(np.delete(history.factor, rows).sum()),
+        chosen=int(chosen.sum()),
+        unreadable=len(rows) if axes.costly and shown.costly is None else 0,
+        largest_u=float(np.abs(terms.u).max(initial=0)),
         largest_r=float(r.max(initial=0)),
         smallest_r=float(r.min(initial=np.inf)),
         floor=floor,

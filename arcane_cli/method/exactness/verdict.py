@@ -1,4 +1,4 @@
-"""Judges the scores, and says in plain words what looks wrong."""
+"""Judges the scores, and says how much a pass means."""
 
 from __future__ import annotations
 
@@ -10,23 +10,10 @@ from typing import Any
 import numpy as np
 
 from arcane_cli.method.exactness import tally as t
-from arcane_cli.method.exactness.scores import LATENT_RANGES, Region, Scores
-from arcane_cli.method.exactness.tally import BINS, LATENT_EDGES, TermTally
-
-FALSE_ALARM_RATE = 1e-5
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One failed test. `test` is `frequency`, `closure` or `latent`."""
-
-    test: str
-    term: str
-    pathway: str | None
-    where: str
-    score: float
-    message: str
-    cause: str
+from arcane_cli.method.exactness.findings import Finding, findings_of
+from arcane_cli.method.exactness.noise import score_limit
+from arcane_cli.method.exactness.scores import LATENT_RANGES, Scores
+from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
 
 
 @dataclass(frozen=True)
@@ -61,6 +48,8 @@ class Verdict:
     largest_score: float
     findings: tuple[Finding, ...]
     terms: tuple[TermSummary, ...]
+    variables: tuple[str, ...] = ()  # those that vary, and were tested in
+    particle_share: float | None = None  # of the records, if their particles were tested
 
     @property
     def passed(self) -> bool:
@@ -70,17 +59,14 @@ class Verdict:
         return {"passed": self.passed, **asdict(self)}
 
     def describe_findings(self, most: int = 6) -> list[str]:
-        lines = [
-            f"- Term {f.term}: {f.message} ({abs(f.score):.1f} σ).\n  Likely cause: {f.cause}."
-            for f in self.findings[:most]
-        ]
+        lines, causes = [], {""}
+        for each in self.findings[:most]:
+            lines.append(f"- Term {each.term}: {each.message} ({abs(each.score):.1f} σ).")
+            if each.cause not in causes:
+                lines[-1] += f"\n  Likely cause: {each.cause}."
+                causes.add(each.cause)
         more = len(self.findings) - most
         return [*lines, f"- and {more} more."] if more > 0 else lines
-
-
-def score_limit(tests: int) -> float:
-    """What the worst of so many honest scores passes less often than FALSE_ALARM_RATE."""
-    return math.sqrt(2 * math.log(2 * max(tests, 1) / FALSE_ALARM_RATE))
 
 
 def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> Verdict:
@@ -89,7 +75,7 @@ def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> 
         scores = [Scores(tally, unweighted) for tally in tallies]
         tests = sum(term.count for term in scores)
         threshold = score_limit(tests)
-        findings = [finding for term in scores for finding in _findings(term, threshold)]
+        findings = [finding for term in scores for finding in findings_of(term, threshold)]
         return Verdict(
             name,
             tests,
@@ -97,91 +83,15 @@ def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> 
             max((term.largest for term in scores), default=0.0),
             tuple(sorted(findings, key=lambda finding: -abs(finding.score))),
             tuple(_summary(term, threshold) for term in scores),
+            tuple(dict.fromkeys(r.axis.name for term in scores for r in term.regions if r.axis)),
+            _particle_share(tallies),
         )
 
 
-def _where(scores: Scores, region: Region) -> str:
-    if region.variable is None:
-        return "over all events"
-    axis, name = scores.tally.axes[region.variable], scores.tally.term.visible[region.variable]
-    if region.first == 0:
-        return f"where {name} < {axis.edge(region.after):.4g}"
-    if region.after == BINS:
-        return f"where {name} ≥ {axis.edge(region.first):.4g}"
-    return f"where {axis.edge(region.first):.4g} ≤ {name} < {axis.edge(region.after):.4g}"
-
-
-def _findings(scores: Scores, threshold: float) -> Iterator[Finding]:
-    """The worst region of each test that fails."""
-    term, k = scores.tally.term, scores.k
-    for test, worst in enumerate(np.abs(scores.binned).argmax(axis=0).tolist()):
-        score = float(scores.binned[worst, test])
-        if abs(score) <= threshold:
-            continue
-        where = _where(scores, scores.regions[worst])
-        if test < k:
-            excess = scores.total[worst, test] / scores.expected[worst, test]
-            message = (
-                f"pathway {term.names[test]} is taken {100 * abs(excess):.3g} % "
-                f"{'more' if excess > 0 else 'less'} often than the densities say, {where}"
-            )
-            cause = _density_cause(scores, test, worst, threshold)
-            yield Finding("frequency", term.name, term.names[test], where, score, message, cause)
-        elif test == k:
-            shift = _fraction(scores.total[worst, k], scores.tally.total_weight)
-            size = "" if shift is None else f", and moves {100 * shift:+.3g} % of the cross section"
-            message = f"W_Δ does not average to 0 {where}{size}"
-            cause = "a wrong density, or p and f that differ between pathways to one visible event"
-            yield Finding("closure", term.name, None, where, score, message, cause)
-        else:
-            message = f"latent {term.latent[test - k - 1]} is too {'high' if score > 0 else 'low'}"
-            cause = "a cut on it, or a visible variable that is computed from it"
-            yield Finding("latent", term.name, None, where, score, f"{message} {where}", cause)
-    yield from _latent_findings(scores, threshold)
-
-
-def _density_cause(scores: Scores, pathway: int, worst: int, threshold: float) -> str:
-    name, sums = scores.tally.term.names[pathway], scores.tally.pathways
-    if not scores.taken[pathway]:
-        return f"{name} cannot occur where its p is positive, or its events were dropped"
-    overall = scores.total[0, pathway] / scores.expected[0, pathway]
-    rest = np.abs(scores.total[:, pathway] - overall * scores.expected[:, pathway])
-    varies = (rest > 0.7 * threshold * scores.noise[:, pathway]).any()
-    cause = (
-        f"the density of {name} is too {'low' if scores.total[worst, pathway] > 0 else 'high'} "
-        "against the others', by a factor that "
-    ) + (
-        "depends on the event, such as a missing Jacobian"
-        if varies
-        else "looks constant, such as a wrong share of events or a dropped zero-weight event"
-    )
-    disagreeing = sums[t.OFF_F] > 0.5 * sums[t.TAKEN]
-    if disagreeing.any() and not disagreeing[sums[t.TAKEN] > 0].all():
-        names = ", ".join(np.array(scores.tally.term.names)[disagreeing])
-        cause += f"; look first at {names}, where weight × density is not f"
-    return cause
-
-
-def _latent_findings(scores: Scores, threshold: float) -> Iterator[Finding]:
-    term = scores.tally.term
-    shares, _, score = scores.latent_shares
-    for latent, pathway in np.argwhere(np.abs(score).max(axis=2) > threshold).tolist():
-        worst = int(np.abs(score[latent, pathway]).argmax())
-        low, high = LATENT_EDGES[LATENT_RANGES[worst]]
-        where = f"where {low:.3g} ≤ {term.latent[latent]} < {high:.3g}"
-        message = (
-            f"latent {term.latent[latent]} is not uniform on pathway {term.names[pathway]}: "
-            f"{100 * shares[latent, pathway, worst]:.3g} % of events lie {where}, "
-            f"not {100 * (high - low):.3g} %"
-        )
-        cause = "a cut on it, or the variable was recorded after a mapping, not as drawn"
-        value = float(score[latent, pathway, worst])
-        yield Finding("latent", term.name, term.names[pathway], where, value, message, cause)
-    for (first, second), value in scores.latent_pairs:
-        if abs(value) > threshold:
-            message = f"the latents {first} and {second} are not independent"
-            cause = "one is computed from the other, or a cut involves both"
-            yield Finding("latent", term.name, None, "over all events", value, message, cause)
+def _particle_share(tallies: Sequence[TermTally]) -> float | None:
+    if not any(tally.costly for tally in tallies) or any(tally.unreadable for tally in tallies):
+        return None
+    return _fraction(sum(t.chosen for t in tallies), sum(t.records for t in tallies))
 
 
 def _fraction(part: float, whole: float) -> float | None:
@@ -189,14 +99,14 @@ def _fraction(part: float, whole: float) -> float | None:
 
 
 def _summary(scores: Scores, threshold: float) -> TermSummary:
-    tally, k = scores.tally, scores.k
+    tally, k, reach = scores.tally, scores.k, scores.law.reach(threshold)[:, 0]
     whole = abs(tally.total_weight) if scores.f_known else 0.0
     pathways = tuple(
         PathwaySummary(
             name,
             int(scores.taken[c]),
-            _fraction(scores.total[0, c] + scores.expected[0, c], scores.expected[0, c]),
-            _fraction(threshold * scores.noise[0, c], scores.expected[0, c]) or None,
+            _fraction(scores.total[c, 0] + scores.expected[c, 0], scores.expected[c, 0]),
+            _fraction(reach[c], scores.expected[c, 0]) or None,
         )
         for c, name in enumerate(tally.term.names)
     )
@@ -207,9 +117,9 @@ def _summary(scores: Scores, threshold: float) -> TermSummary:
     return TermSummary(
         tally.term.name,
         tally.records,
-        _fraction(scores.total[0, k], whole),
-        _fraction(scores.noise[0, k], whole),
-        _fraction(threshold * scores.noise[0, k], whole),
+        _fraction(scores.total[k, 0], whole),
+        _fraction(scores.noise[k, 0], whole),
+        _fraction(reach[k], whole),
         float(visible_cuts.min()) if len(visible_cuts) else None,
         pathways,
         tuple(_notes(scores)),
@@ -230,6 +140,8 @@ def _notes(scores: Scores) -> Iterator[str]:
         if (counts := tally.pathways[row]).any():
             names = ", ".join(np.array(tally.term.names)[counts > 0])
             yield note.format(f"{int(counts.sum()):,} of {tally.records:,} records (on {names})")
+    if tally.unreadable:
+        yield "Some particles could not be read, so no test was made in their observables."
     if scores.too_rare:
         yield (
             f"The file looks unweighted, and has too few events on {', '.join(scores.too_rare)} "

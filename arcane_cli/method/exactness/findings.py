@@ -1,0 +1,94 @@
+"""The tests that fail, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from arcane_cli.method.exactness.causes import Diagnosis
+from arcane_cli.method.exactness.noise import ratio
+from arcane_cli.method.exactness.regions import RANGE, Region
+from arcane_cli.method.exactness.scores import LATENT_RANGES, Scores
+from arcane_cli.method.exactness.tally import LATENT_EDGES
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One failed test. `test` is `frequency`, `closure` or `latent`; `cause` may be empty."""
+
+    test: str
+    term: str
+    pathway: str | None
+    where: str
+    score: float
+    message: str
+    cause: str
+
+
+def findings_of(scores: Scores, threshold: float) -> Iterator[Finding]:
+    """The worst region of each test that fails."""
+    term, k, diagnosis = scores.tally.term, scores.k, Diagnosis(scores, threshold)
+    regions = scores.regions + scores.scatter[0]
+    every = np.hstack([scores.binned, scores.scatter[1]])
+    for test, worst in enumerate(np.abs(every).argmax(axis=1).tolist()):
+        region, score = regions[worst], float(every[test, worst])
+        if abs(score) <= threshold:
+            continue
+        total = float(scores.total[test, worst]) if region.kind == RANGE else None
+        if test < k:
+            name = term.names[test]
+            excess = total and float(ratio(total, scores.expected[test, worst]))
+            message = f"pathway {name} is {_how_often(excess)} the densities say, {region}"
+            yield Finding(
+                "frequency", term.name, name, str(region), score, message, diagnosis.cause()
+            )
+        elif test == k:
+            message = f"W_Δ does not average to 0 {region}{_size(scores, total)}"
+            yield Finding(
+                "closure", term.name, None, str(region), score, message, diagnosis.cause()
+            )
+        else:
+            yield _tilted_latent(scores, term.latent[test - k - 1], region, score)
+    yield from _latent_findings(scores, threshold)
+
+
+def _how_often(excess: float | None) -> str:
+    if not excess:
+        return "not taken as often as"
+    return f"taken {100 * abs(excess):.3g} % {'more' if excess > 0 else 'less'} often than"
+
+
+def _size(scores: Scores, total: float | None) -> str:
+    shift = total and float(ratio(total, scores.tally.total_weight))
+    return f", and moves {100 * shift:+.3g} % of the cross section" if shift else ""
+
+
+def _tilted_latent(scores: Scores, name: str, region: Region, score: float) -> Finding:
+    how = f"too {'high' if score > 0 else 'low'}" if region.kind == RANGE else "off centre"
+    cause = "a cut on it" + ", or a visible variable that is computed from it" * bool(region.axis)
+    message = f"latent {name} is {how} {region}"
+    return Finding("latent", scores.tally.term.name, None, str(region), score, message, cause)
+
+
+def _latent_findings(scores: Scores, threshold: float) -> Iterator[Finding]:
+    term = scores.tally.term
+    shares, _, score = scores.latent_shares
+    for latent, pathway in np.argwhere(np.abs(score).max(axis=2) > threshold).tolist():
+        worst = int(np.abs(score[latent, pathway]).argmax())
+        low, high = LATENT_EDGES[LATENT_RANGES[worst]]
+        where = f"where {low:.3g} ≤ {term.latent[latent]} < {high:.3g}"
+        message = (
+            f"latent {term.latent[latent]} is not uniform on pathway {term.names[pathway]}: "
+            f"{100 * shares[latent, pathway, worst]:.3g} % of events lie {where}, "
+            f"not {100 * (high - low):.3g} %"
+        )
+        cause = "a cut on it, or the variable was recorded after a mapping, not as drawn"
+        value = float(score[latent, pathway, worst])
+        yield Finding("latent", term.name, term.names[pathway], where, value, message, cause)
+    for (first, second), value in scores.latent_pairs:
+        if abs(value) > threshold:
+            message = f"the latents {first} and {second} are not independent"
+            cause = "one is computed from the other, or a cut involves both"
+            yield Finding("latent", term.name, None, "over all events", value, message, cause)
