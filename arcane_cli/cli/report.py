@@ -3,6 +3,7 @@ from __future__ import annotations
 import click
 
 from arcane_cli.cli import common
+from arcane_cli.cli.combining import combine_option
 from arcane_cli.errors import ExactnessError
 from arcane_cli.options import ReadOptions, Settings, path_list
 
@@ -12,6 +13,7 @@ from arcane_cli.options import ReadOptions, Settings, path_list
 @common.reading_options
 @common.function_options
 @common.files_argument
+@combine_option
 @click.option(
     "-o", "--output", required=True, type=common.PATH, metavar="REPORT.html", help="The page."
 )
@@ -29,6 +31,7 @@ def report(
     names: tuple[str, ...],
     strategy: str | None,
     model: str | None,
+    combine: str | None,
     reading: ReadOptions,
 ) -> None:
     """Write an HTML page of what reweighting does to a sample.
@@ -40,7 +43,7 @@ def report(
     from arcane_cli.jobs.reporting.writing import write_report
 
     settings = Settings(strategy=strategy, model=model)
-    findings = write_report(path_list(files), output, reading, settings, names)
+    findings = write_report(path_list(files), output, reading, settings, names, combine)
     if not findings.passed:
         raise ExactnessError(
             "the records fail the exactness tests, so W_Δ would be biased.\n"

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.audit import Audit
-from arcane_cli.jobs.passes.scanning import SeenSamples, each_block, each_sample, note_truncation
+from arcane_cli.jobs.passes.repeats import SeenEvents
+from arcane_cli.jobs.passes.scanning import each_block, each_sample, note_truncation
 from arcane_cli.jobs.passes.survey import no_records, require_records
 from arcane_cli.jobs.passes.variables import PATHWAY
 from arcane_cli.method.exactness.verdict import Verdict
@@ -21,18 +22,17 @@ def check_files(
     """One verdict per file; then one for them all, which sees smaller faults, if they are alike."""
     if any(name.rpartition(".")[2] == PATHWAY for name in names):
         raise UsageError("the pathway is hidden, and weight is meant to move in it.\nLeave it out.")
-    audit, seen = Audit(names), SeenSamples()
+    audit, seen = Audit(names), SeenEvents()
     for source in each_sample(paths, reading):
         require_records(source.info)
-        if complaint := seen.complaint(source):
-            raise InputError(complaint)
-        audit_source(source, audit, "checking")
+        audit_source(source, audit, seen, "checking")
     return audit.verdicts()
 
 
 def audit_source(
     source: Source,
     audit: Audit,
+    seen: SeenEvents,
     label: str,
     listener: Callable[[Block, History], None] | None = None,
 ) -> None:
@@ -41,6 +41,7 @@ def audit_source(
 
     def add(block: Block) -> None:
         nonlocal events, records
+        seen.refuse_repeats(block, source)
         history = History.of(block.batch.weight, block.records())
         audit.add(history, source.info, block)
         events, records = events + block.events, records + sum(map(len, history.records))

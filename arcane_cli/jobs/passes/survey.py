@@ -13,6 +13,7 @@ from arcane_cli.arrays import FloatArray, first_true
 from arcane_cli.errors import ExactnessError, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
+from arcane_cli.jobs.passes.named_weights import NamedWeights
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
     Loader,
@@ -172,22 +173,13 @@ class Surveyor:
         self.work = BlockWork(self.loader, self._measure)
         self._tallies: list[TermTally] = []
         self._events = self._emptied = 0
-        tasks = chunk_tasks(source, "reading", for_workers)
+        self.named = NamedWeights(self.loader, settings)
+        tasks = self.named.sample(chunk_tasks(source, "reading", for_workers))
         self._showing, self._tasks = look_at_first(self.loader, tasks, self._inspect)
         if self._showing is not None:
             self._tasks = self._showing.shared_out(source, self._tasks)
 
     def _inspect(self, block: Block) -> Showing | None:
-        mode, name = self._settings.variations, self.source.info.name
-        variations = [] if mode == "drop" else [v for v in block.variations(mode) if len(v.rows)]
-        if variations and self.corrector and self.source.info.declaration.deferred_pathways:
-            warn(
-                f"{name}: the deferred contribution is added to every variation as it is. It is "
-                "not varied, so the variations miss that part of the uncertainty."
-            )
-        for stored in variations:
-            if mode is None and not stored.is_ratio:
-                _refuse_apparent_ratios(name, stored.values, block.batch.weight[stored.rows])
         if self.corrector is None:
             return None
         return Showing(History.of(block.batch.weight, block.records()), block, self.source.info)
@@ -211,25 +203,9 @@ class Surveyor:
                     "Use `arcane reweight`, which also unweights.",
                 )
         table = event_table(batch, delta)
-        if self._settings.variations != "drop" and not table["size"].all():
-            self._refuse_lost_variations(block, table, delta)
+        if not table["size"].all():
+            self.named.refuse_lost(block, batch.spread(table["size"] == 0), delta)
         return Measured(table, row_table(batch, delta), tallies)
-
-    def _refuse_lost_variations(self, block: Block, table: EventTable, delta: FloatArray) -> None:
-        emptied = block.batch.spread(table["size"] == 0)
-        for stored in block.variations(self._settings.variations):
-            rows = stored.rows
-            values = stored.values * (block.batch.weight[rows] if stored.is_ratio else 1.0)
-            # A copy of the nominal weight may be rounded to five digits.
-            lost = emptied[rows] & (np.abs(values + delta[rows]) > 1e-4 * np.abs(values))
-            if (i := first_true(lost)) is not None:
-                other = "Use --strategy channel-average, or give" if delta[rows[i]] else "Give"
-                raise RowFault(
-                    rows[i],
-                    "the event's new weight is 0, so it is left out; but its variations are not "
-                    "0, and would be biased.",
-                    f"{other} up the variations with --variations drop.",
-                )
 
     def measurements(self, workers: Workers) -> Iterator[tuple[Chunk, Measured]]:
         for chunk, measured in self.work.run(self._tasks, workers):
@@ -265,17 +241,3 @@ class Surveyor:
                 "channel-average."
             )
         return verdict
-
-
-def _refuse_apparent_ratios(name: str, values: FloatArray, nominal: FloatArray) -> None:
-    sizes = np.abs(values[nominal != 0])
-    if not len(sizes):
-        return
-    typical, relative = (
-        np.sort(x)[len(x) // 2] for x in (sizes, sizes / np.abs(nominal[nominal != 0]))
-    )
-    if 0.5 < typical < 2 and not 0.05 < relative < 20:
-        raise InputError(
-            f"{name}: the variation weights are near 1 and the event weights are not, so they may "
-            "be ratios.\nSay which with --variations ratio or --variations absolute."
-        )

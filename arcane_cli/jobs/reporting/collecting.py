@@ -37,11 +37,12 @@ _EMPTIED = (
 
 
 def collect(
-    paths: Sequence[str], reading: ReadOptions, settings: Settings, names: Sequence[str]
+    paths: Sequence[str], reading: ReadOptions, settings: Settings, names: Sequence[str], combine: str | None = None
 ) -> Findings:
     with open_spool() as spool:
         collector = _Collector(settings, names, spool)
-        return collector.findings(summarise(paths, reading, False, [collector.add]))
+        statistics = summarise(paths, reading, False, [collector.add], combine, settle=True)
+        return collector.findings(statistics)
 
 
 def _kind_of(info: FileInfo) -> Kind:

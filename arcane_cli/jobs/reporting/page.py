@@ -188,7 +188,8 @@ def _files(findings: Findings) -> Iterator[Markup]:
     ]
     if len(statistics.samples) > 1:
         total = with_error(statistics.cross_section, statistics.cross_section_error, " pb")
-        rows.append(["together", f"{statistics.events:,}", statistics.norm or "", total])
+        added = f", as {len(statistics.processes)} processes added" * statistics.adds_processes
+        rows.append([f"together{added}", f"{statistics.events:,}", statistics.norm or "", total])
     yield table(rows)
     yield _note(
         f"Normalisation: {statistics.norm_reason}.",

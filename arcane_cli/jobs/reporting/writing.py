@@ -22,6 +22,7 @@ def write_report(
     reading: ReadOptions,
     settings: Settings,
     names: Sequence[str] = (),
+    combine: str | None = None,
 ) -> Findings:
     """The page is written whatever the exactness tests say; the findings tell."""
     check_side_target(target, [*paths, *settings.files], ".html")
@@ -32,7 +33,7 @@ def write_report(
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ArcaneWarning)
-            findings = collect(paths, reading, settings, names)
+            findings = collect(paths, reading, settings, names, combine)
     finally:
         for each in caught:
             warnings.warn(each.message, stacklevel=2)

@@ -18,6 +18,7 @@ from arcane_cli.jobs.passes.survey import RowTable, Survey, Surveyor, batch_of
 from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
+from arcane_cli.method.roles import REMEMBERED_AS
 from arcane_cli.method.unweighting import stream_key
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
@@ -165,6 +166,7 @@ class _Job:
             "w_ref": decision.rejection.w_ref,
             "efficiency": decision.efficiency,
             "variations": settings.variations,
+            REMEMBERED_AS: self._surveyor.named.roles.remembered(),
             "force": "yes" if self._run.force else None,
             "plan": decision.plan,
             **(varying or {}),
@@ -173,6 +175,9 @@ class _Job:
     def _spec(self, decision: Decision, result: Result | None) -> OutputSpec:
         settings, convention = self._request.settings, decision.convention
         reweighted = settings.step == "reweight"
+        rescaled = convention.converted or convention.factor != 1 or decision.efficiency < 1
+        if reweighted or rescaled or decision.plan:
+            self._surveyor.named.report(self._run.friend)
         in_pb = decision.normalisation.to_pb is not None and convention.norm in ("average", "sum")
         return OutputSpec(
             declaration=self._source.info.declaration.text_after(
@@ -181,6 +186,7 @@ class _Job:
             reweighted=reweighted,
             keep_history=self._run.keep_history or not reweighted,
             variations=settings.variations,
+            roles=self._surveyor.named.roles,
             friend=self._run.friend,
             norm=convention.norm,
             converted=convention.converted,

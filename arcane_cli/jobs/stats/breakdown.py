@@ -21,6 +21,7 @@ def break_down(
     by: str | None,
     bins: int | str | Sequence[float] | None,
     parts: bool,
+    combine: str | None = None,
 ) -> Statistics:
     if by is None and bins is not None:
         raise UsageError("--bins needs a variable.\nName one with --by.")
@@ -28,7 +29,9 @@ def break_down(
         local = None if by is None else LocalTally(by, bin_request(bins), spool)
         divided = PartsTally() if parts else None
         listeners = [tally.add for tally in (local, divided) if tally is not None]
-        totals = summarise(paths, reading, preview, listeners)
+        totals = summarise(paths, reading, preview, listeners, combine)
+        if divided and totals.adds_processes:
+            raise UsageError("--parts is for one process.\nGive the files of each on their own.")
         return replace(
             totals,
             by=local.result(totals.pb_per_weight) if local else None,

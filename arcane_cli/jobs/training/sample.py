@@ -12,7 +12,8 @@ from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.jobs.checking import audit_source
 from arcane_cli.jobs.passes.audit import Audit
-from arcane_cli.jobs.passes.scanning import SeenSamples, each_sample
+from arcane_cli.jobs.passes.repeats import SeenEvents
+from arcane_cli.jobs.passes.scanning import each_sample
 from arcane_cli.jobs.passes.survey import require_records
 from arcane_cli.method.declaration import Term
 from arcane_cli.method.events import Batch
@@ -118,7 +119,7 @@ class Reading:
 
 
 def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Generator) -> Reading:
-    seen = SeenSamples()
+    seen = SeenEvents()
     reservoir = None
     for source in each_sample(paths, options):
         name, terms = source.info.name, source.info.declaration.terms
@@ -129,16 +130,14 @@ def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Gener
                 f"{name} declares other terms, pathways or variables than {paths[0]}.\n"
                 "Train one model for each generator set-up."
             )
-        if complaint := seen.complaint(source):
-            raise InputError(complaint)
-        _read_source(source, reservoir)
+        _read_source(source, reservoir, seen)
     assert reservoir is not None
-    return Reading(reservoir.sample(), reservoir.events, tuple(seen))
+    return Reading(reservoir.sample(), reservoir.events, seen.texts)
 
 
-def _read_source(source: Source, reservoir: Reservoir) -> None:
+def _read_source(source: Source, reservoir: Reservoir, seen: SeenEvents) -> None:
     audit = Audit()
-    audit_source(source, audit, "reading", lambda b, h: reservoir.add(b.batch, h.records))
+    audit_source(source, audit, seen, "reading", lambda b, h: reservoir.add(b.batch, h.records))
     (verdict,) = audit.verdicts()
     if not verdict.passed:
         # Training writes no weights; it is `reweight` that must refuse.
