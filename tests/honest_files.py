@@ -18,7 +18,9 @@ def verdict_on(toy):
         [f"u{i}" for i in range(toy.latent.shape[1])],
     )
     records = [Records.from_table(term, np.arange(len(toy.taken)), toy.table())]
-    return judge("toy", tally(History.of(toy.event_weight, records), Axes(declared_axes(records)), Shown()))
+    return judge(
+        "toy", tally(History.of(toy.event_weight, records), Axes(declared_axes(records)), Shown())
+    )
 
 
 def _three_pathways(rng, events, rare=0.2, latents=0):

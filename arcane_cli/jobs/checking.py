@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from arcane_cli.errors import InputError, UsageError
+from arcane_cli.errors import UsageError
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.repeats import SeenEvents

@@ -37,7 +37,11 @@ _EMPTIED = (
 
 
 def collect(
-    paths: Sequence[str], reading: ReadOptions, settings: Settings, names: Sequence[str], combine: str | None = None
+    paths: Sequence[str],
+    reading: ReadOptions,
+    settings: Settings,
+    names: Sequence[str],
+    combine: str | None = None,
 ) -> Findings:
     with open_spool() as spool:
         collector = _Collector(settings, names, spool)
