@@ -63,6 +63,14 @@ FORMATS = {
             limit="Convert it to LHE first; pylhe can",
         ),
         Format(
+            "hepmc",
+            "a HepMC",
+            (".hepmc", ".hepmc2", ".hepmc3", ".hepmc2g", ".hepmc3g"),
+            lambda raw: _module("hepmc.recognising").recognises(raw),
+            {"hepmc": "hepmc.sink"},
+            compressible=True,
+        ),
+        Format(
             "lhe",
             "an LHE",
             (".lhe", ".lhef"),
@@ -74,7 +82,8 @@ FORMATS = {
 }
 _NOT_WRITTEN = {
     **dict.fromkeys((".h5", ".hdf5", ".lheh5"), "HDF5"),
-    **dict.fromkeys((".hepmc", ".hepmc2", ".hepmc3"), "HepMC"),
+    ".hepevt": "HEPEVT",
+    ".proto": "HepMC3's Protobuf encoding",
 }
 
 
@@ -101,7 +110,9 @@ def output_format(target: str, default: str) -> str:
     compressed = codec_for_name(name) is not None
     stem = Path(name).stem if compressed else name
     if other := _NOT_WRITTEN.get(Path(stem).suffix):
-        raise UsageError(f"{target}: arcane does not write {other}.\nName an LHE or ROOT file.")
+        raise UsageError(
+            f"{target}: arcane does not write {other}.\nName an LHE, HepMC or ROOT file."
+        )
     for each in FORMATS.values():
         if stem.endswith(each.suffixes):
             if compressed and not each.compressible:
