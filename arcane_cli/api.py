@@ -23,6 +23,7 @@ def stats(
     bins: int | str | Sequence[float] | None = None,
     parts: bool = False,
     preview: bool | None = None,
+    combine: str | None = None,
     reading: ReadOptions = _DEFAULT_READING,
 ) -> Statistics:
     """Measure the sign problem of one or more files.
@@ -31,14 +32,15 @@ def stats(
     `parts` divides CV² into its four parts, which needs history records.
     What reweighting would leave is worked out from the first 10,000 events; from all of them
     with `preview=True`, and not at all with `preview=False`.
+    `combine` is "average" or "add", for files that look like different processes.
     """
     if by is not None or bins is not None or parts:
         from arcane_cli.jobs.stats.breakdown import break_down
 
-        return break_down(path_list(files), reading, preview, by, bins, parts)
+        return break_down(path_list(files), reading, preview, by, bins, parts, combine)
     from arcane_cli.jobs.stats.summary import summarise
 
-    return summarise(path_list(files), reading, preview)
+    return summarise(path_list(files), reading, preview, combine=combine)
 
 
 def reweight(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from arcane_cli.errors import UsageError
 
 PathLike = str | os.PathLike[str]
-NORMS = ("average", "sum")
+NORMS = ("average", "sum", "xsecup")
 VARIATION_MODES = ("absolute", "ratio", "drop")
 ROLES = ("absolute", "ratio", "copy", "follow")
 

@@ -127,7 +127,8 @@ def reading_options(function: Function) -> Function:
         click.option(
             "--norm",
             type=click.Choice(NORMS),
-            help="Whether the mean weight or the sum is the cross section. [default: detect]",
+            help="What the cross section is: the mean weight, the sum of weights, or the one that "
+            "the file states. [default: detect]",
         ),
         click.option(
             "--allow-truncated", is_flag=True, help="Keep the complete events of a file cut short."

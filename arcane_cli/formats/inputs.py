@@ -36,6 +36,7 @@ class RawInput:
         self._status = os.fstat(file.fileno())
         self.seekable = stat.S_ISREG(self._status.st_mode) and file.tell() == 0
         self._unread = b""
+        self._kept: list[bytes] | None = None
         self.magic = self.peek(8)
 
     @property
@@ -59,7 +60,18 @@ class RawInput:
             while size and (piece := os.read(self.file.fileno(), min(size, _PIPE_READ))):
                 pieces.append(piece)
                 size -= len(piece)
+            if self._kept is not None:
+                self._kept += pieces
             return b"".join(pieces)
+
+    @contextmanager
+    def keeping(self) -> Iterator[None]:
+        """Meanwhile, a pipe that is read from its start can still be spooled whole."""
+        self._kept = []
+        try:
+            yield
+        finally:
+            self._kept = None
 
     def spool(self) -> None:
         """Copy a pipe to a file with no name, which cannot be left behind."""
@@ -67,6 +79,7 @@ class RawInput:
             return
         import tempfile
 
+        self._unread, self._kept = b"".join([*(self._kept or ()), self._unread]), None
         with using_temporary_folder():
             spool = self._cleanup.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
             while data := self.read_at(0, 1 << 20):

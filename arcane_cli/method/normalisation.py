@@ -13,7 +13,10 @@ MEANINGS = {
     "sum": "the weights sum to the cross section",
     "trials": "the cross section is the sum of weights over the sum of trials",
     "xsecup": "the weights are relative, and the file states the cross section",
+    "process": "each process has its own normalisation, and their cross sections add",
 }
+# Beyond this, a cross section from the weights is not put in place of the header's on a guess.
+_FAR = 0.2
 _EVENT_NORMS = {
     "average": "average",
     "bias": "average",
@@ -34,6 +37,9 @@ class Evidence:
     processes: int = 0
     xsecup: float | None = None  # summed; None where it is a placeholder
     xerrup: float = 0.0
+    xsecup_by_process: tuple[tuple[int, float], ...] = ()
+    promised_events: int | None = None
+    per_process: Normalisation | None = None  # if the source has put the processes on one scale
     layout: Normalisation | None = None  # for formats whose layout settles the matter
     running: bool = False  # `xsecup` and `xerrup` are the cross section that the last event carries
 
@@ -47,6 +53,9 @@ class Normalisation:
     to_pb: float | None = None
     error: float | None = None
     doubt: str | None = None
+    contradicted: bool = False  # the doubt is that the weights do not give the stated value
+    advice: str = "Give --norm average or --norm sum if you know which holds."
+    as_read: bool = False  # relative weights that any later reader will take for relative too
 
     @property
     def settled(self) -> bool:
@@ -68,10 +77,14 @@ class Normalisation:
 
 
 def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None) -> Normalisation:
+    advice = _advice(evidence, sums)
+    if evidence.per_process is not None:
+        return replace(evidence.per_process, advice=advice)
     if override is not None:
         found = Normalisation(override, f"--norm {override} was given")
     elif evidence.declared is not None:
         found = Normalisation(evidence.declared, "the <arcane> declaration says so")
+        found = _doubt_wrong_count(found, evidence, sums)
     elif evidence.layout is not None:
         found = evidence.layout
         if found.kind == "sum":
@@ -79,22 +92,76 @@ def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None)
     elif evidence.running:
         found = Normalisation(*infer_running(evidence.xsecup, evidence.xerrup, sums, trials))
     else:
-        found = _infer(evidence, sums, trials)
+        found = _doubt_partial_sum(_infer(evidence, sums, trials), evidence, sums)
+    as_read = sums.equal_magnitudes and (override is None or sums.max_abs_w == 1)
+    found = replace(found, advice=advice, as_read=as_read)
     return _with_scale(found, evidence, sums, trials) if found.settled and sums.events else found
+
+
+def _stated(evidence: Evidence) -> str:
+    return "the last event's cross section" if evidence.running else "XSECUP"
+
+
+def _advice(evidence: Evidence, sums: Sums) -> str:
+    """Each choice that can work, with the cross section that it gives."""
+    from_weights = (
+        f"--norm average if the mean weight is the cross section ({sums.mean:.6g} pb), or "
+        f"--norm sum if the sum is ({sums.sum_w:.6g} pb)."
+    )
+    if evidence.xsecup is None or not _fixes_scale(evidence.xsecup, sums):
+        return f"Give {from_weights}"
+    return (
+        f"Give --norm xsecup to keep {_stated(evidence)} ({evidence.xsecup:.6g} pb). If that is "
+        f"wrong, give {from_weights}"
+    )
+
+
+def _fixes_scale(xsecup: float, sums: Sums) -> bool:
+    return not sums.cancels and xsecup * sums.sum_w > 0
 
 
 def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | None:
     """A warning, if the weights give a cross section far from the one that the header states."""
-    if found.to_pb is None or evidence.xsecup is None or _matches(evidence, sums, found.to_pb):
+    value, stated = found.cross_section(sums), evidence.xsecup
+    if value is None or stated is None:
         return None
-    stated = "the last event's cross section" if evidence.running else "XSECUP"
+    if agrees(evidence, sums, found.to_pb or 0.0) and 0.5 < value / stated < 2:
+        return None
+    advice = "; --norm xsecup keeps the other" if _fixes_scale(stated, sums) else ""
     return (
-        f"the weights give {found.cross_section(sums):.6g} pb, but {stated} is "
-        f"{evidence.xsecup:.6g} pb. The weights are used; --norm changes how they are read."
+        f"the weights give {value:.6g} ± {found.error or 0:.2g} pb, but {_stated(evidence)} is "
+        f"{stated:.6g} pb. The weights are used{advice}."
     )
 
 
-def _matches(evidence: Evidence, sums: Sums, to_pb: float) -> bool:
+def doubt_if_far(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
+    """For a writer, which would replace XSECUP by what an inferred convention gives."""
+    value, stated = found.cross_section(sums), evidence.xsecup
+    inferred = evidence.declared is None and evidence.layout is None and not evidence.running
+    if not inferred or value is None or stated is None or _is_dummy(stated):
+        return found
+    to_pb, ratio = found.to_pb or 0.0, value / stated
+    spread = to_pb * sums.sum_error() / sums.events
+    # Positive weights cannot be far too large by chance, however much they scatter.
+    gross = not 0.1 < ratio < 10 and (
+        abs(value - stated) > 2.5 * spread or not sums.negative_events
+    )
+    if not gross and (abs(ratio - 1) < _FAR or agrees(evidence, sums, to_pb)):
+        return found
+    doubt = f"the weights then give {value:.6g} pb, and XSECUP is {stated:.6g} pb"
+    return replace(found, to_pb=None, error=None, doubt=doubt, contradicted=True)
+
+
+def _is_dummy(xsecup: float) -> bool:
+    """No integration gives exactly 1."""
+    return xsecup == 1
+
+
+def has_unit_weights(sums: Sums) -> bool:
+    return sums.equal_magnitudes and sums.max_abs_w == 1
+
+
+def agrees(evidence: Evidence, sums: Sums, to_pb: float) -> bool:
     if evidence.xsecup is None or not sums.events:
         return False
     error = math.hypot(to_pb * sums.sum_error() / sums.events, evidence.xerrup)
@@ -103,22 +170,53 @@ def _matches(evidence: Evidence, sums: Sums, to_pb: float) -> bool:
     return abs(to_pb * sums.mean - evidence.xsecup) <= 5 * error + 0.05 * abs(evidence.xsecup)
 
 
+def _agrees_closely(evidence: Evidence, sums: Sums, to_pb: float, slack: float) -> bool:
+    if evidence.xsecup is None or not sums.events:
+        return False
+    size = abs(evidence.xsecup)
+    error = 5 * to_pb * sums.sum_error() / sums.events + min(3 * evidence.xerrup, 0.3 * size)
+    return abs(to_pb * sums.mean - evidence.xsecup) <= error + slack * size
+
+
+def _why_relative(evidence: Evidence, sums: Sums) -> str | None:
+    """The sign that the weights have no unit, if there is one."""
+    if evidence.xsecup is None or not sums.events:
+        return None
+    strategy, card = abs(evidence.idwtup or 0), evidence.event_norm in _EVENT_NORMS
+    if has_unit_weights(sums) and strategy == 3 and not card:
+        return f"the weights are ±1 under IDWTUP {evidence.idwtup}"
+    if evidence.producer == "JHUGen":
+        return "JHUGen writes weights near 1"
+    if evidence.producer == "Whizard" and abs(sums.mean / evidence.xsecup - 1) > _FAR:
+        return "Whizard's weights are not in pb"
+    if _is_dummy(evidence.xsecup) or any(
+        _agrees_closely(evidence, sums, to_pb, 0.001) for to_pb in (1, sums.events)
+    ):
+        return None
+    if has_unit_weights(sums):
+        return "the weights are ±1"
+    # POWHEG makes up for a violated upper bound with a weight above 1.
+    near_one = not sums.equal_magnitudes and 0.8 < sums.sum_abs_w / sums.events < 1.5
+    if near_one and strategy == 3 and not card:
+        return f"the weights are near ±1 under IDWTUP {evidence.idwtup}"
+    return None
+
+
 def _infer(evidence: Evidence, sums: Sums, trials: Trials) -> Normalisation:
     if trials.stated and (trials.total != sums.events or evidence.producer == "Sherpa"):
         return Normalisation("trials", "the events carry trial counts")
-    by_mean, by_sum = _matches(evidence, sums, 1), _matches(evidence, sums, sums.events)
+    if reason := _why_relative(evidence, sums):
+        return Normalisation("xsecup", reason)
+    by_mean, by_sum = agrees(evidence, sums, 1), agrees(evidence, sums, sums.events)
+    if evidence.promised_events and not by_mean:
+        by_sum |= agrees(evidence, sums, evidence.promised_events)
     if stated := _EVENT_NORMS.get(evidence.event_norm or ""):
         found = Normalisation(stated, f"the run card has event_norm = {evidence.event_norm}")
         if stated == "average" and by_sum and not by_mean:
             return replace(found, doubt="it is the sum of the weights that gives XSECUP")
-        return _doubt_partial_sum(found, evidence, sums)
+        return found
 
     strategy = abs(evidence.idwtup or 0)
-    unit_weights = sums.equal_magnitudes and sums.max_abs_w == 1
-    if strategy == 3 and unit_weights and evidence.xsecup is not None:
-        return Normalisation("xsecup", f"the weights are ±1 under IDWTUP {evidence.idwtup}")
-    if evidence.producer == "JHUGen" and evidence.xsecup is not None:
-        return Normalisation("xsecup", "JHUGen writes weights near 1")
     if strategy == 4 and (by_mean or not by_sum):
         found = Normalisation("average", f"IDWTUP is {evidence.idwtup}")
         if _looks_relative(evidence, sums):
@@ -129,11 +227,10 @@ def _infer(evidence: Evidence, sums: Sums, trials: Trials) -> Normalisation:
     if by_mean and (not by_sum or sums.events == 1):
         return Normalisation("average", "the mean weight agrees with XSECUP")
     if evidence.producer == "MadGraph":
-        found = Normalisation("sum", "it is from a MadGraph that writes no event_norm")
-        return _doubt_partial_sum(found, evidence, sums)
+        return Normalisation("sum", "it is from a MadGraph that writes no event_norm")
     if strategy == 1:
         return Normalisation("average", f"IDWTUP is {evidence.idwtup}")
-    relative = sums.equal_magnitudes if strategy == 3 else strategy == 2 and evidence.processes == 1
+    relative = sums.equal_magnitudes if strategy == 3 else strategy == 2
     if relative and evidence.xsecup is not None:
         return Normalisation("xsecup", f"IDWTUP is {evidence.idwtup}")
     if evidence.xsecup is None:
@@ -147,10 +244,23 @@ def _looks_relative(evidence: Evidence, sums: Sums) -> bool:
     return near_one and evidence.xsecup is not None and not 0.1 < evidence.xsecup < 10
 
 
-def _doubt_partial_sum(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
-    if found.kind != "sum" or evidence.xsecup is None or not sums.events:
+def _doubt_wrong_count(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
+    """Under `sum`, each weight is σ over the number of events that the generator meant to write."""
+    promised, stated = evidence.promised_events, evidence.xsecup
+    if found.kind != "sum" or not sums.events or promised in (None, sums.events):
         return found
-    if _matches(evidence, sums, sums.events):
+    whole = sums.mean * (promised or 0)
+    if stated is not None and abs(sums.sum_w - stated) <= abs(whole - stated):
+        return found
+    doubt = f"the header promises {promised:,} events, and there are {sums.events:,}"
+    return replace(found, doubt=doubt, contradicted=True)
+
+
+def _doubt_partial_sum(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
+    found = _doubt_wrong_count(found, evidence, sums)
+    if found.kind != "sum" or found.doubt or evidence.xsecup is None or not sums.events:
+        return found
+    if _agrees_closely(evidence, sums, sums.events, 0.01):
         return found
     return replace(
         found,
@@ -163,18 +273,21 @@ def _with_scale(
     found: Normalisation, evidence: Evidence, sums: Sums, trials: Trials
 ) -> Normalisation:
     if found.kind == "xsecup":
-        if evidence.xsecup is None or sums.cancels or evidence.xsecup * sums.sum_w < 0:
-            return replace(found, doubt="XSECUP and the weights do not fix a scale")
+        if evidence.xsecup is None or not _fixes_scale(evidence.xsecup, sums):
+            return replace(found, doubt=f"{_stated(evidence)} and the weights do not fix a scale")
         return replace(found, to_pb=evidence.xsecup / sums.mean, error=evidence.xerrup)
     if found.kind == "trials":
         if not trials.total:
             return replace(found, doubt="the trial counts are all 0")
-        return replace(
-            found, to_pb=sums.events / trials.total, error=trials.cross_section_error(sums)
-        )
-    to_pb = float(sums.events) if found.kind == "sum" else 1.0
-    error = to_pb * sums.sum_error() / sums.events
+        to_pb, error = sums.events / trials.total, trials.cross_section_error(sums)
+        if error:
+            return replace(found, to_pb=to_pb, error=error)
+    else:
+        to_pb = float(sums.events) if found.kind == "sum" else 1.0
+        error = to_pb * sums.sum_error() / sums.events
     # Equal weights have no spread; the error of their common value is in the header.
-    if _matches(evidence, sums, to_pb):
+    if agrees(evidence, sums, to_pb):
         error = max(error, evidence.xerrup)
+    elif evidence.xsecup:
+        error = max(error, abs(to_pb * sums.mean / evidence.xsecup) * evidence.xerrup)
     return replace(found, to_pb=to_pb, error=error)

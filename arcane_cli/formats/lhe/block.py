@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,7 @@ from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.text.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
-from arcane_cli.method.events import Batch, NamedNumbers, Particles, require_weights
+from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, require_weights
 from arcane_cli.method.history import MEND_RECORD, Records
 from arcane_cli.method.roles import Roles
 
@@ -34,8 +35,16 @@ _STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
 
 
 class LheBlock(Block):
-    def __init__(self, data: bytes, first_line: Callable[[], int], info: FileInfo) -> None:
-        self.info = info
+    """With `factors`, by process, the weights and records are given times their process's."""
+
+    def __init__(
+        self,
+        data: bytes,
+        first_line: Callable[[], int],
+        info: FileInfo,
+        factors: Mapping[int, float] | None = None,
+    ) -> None:
+        self.info, self._factors = info, factors
         self.layout = layout = Layout(data, first_line)
         self.text = layout.text
         self.head_start = self.text.skip(layout.opening.end, SPACE)
@@ -59,7 +68,33 @@ class LheBlock(Block):
             require_weights(weight, "the weight")
         except RowFault as fault:
             self.layout.refuse(int(self.head_start[fault.row]), fault.cause, fault.remedy)
+        if self._factors:
+            weight = weight * self._row_factors
         return Batch(weight, self._integers(1), self.layout.starts, self._trials())
+
+    @cached_property
+    def _row_factors(self) -> FloatArray:
+        events = Batch(np.zeros(len(self.head_start)), self._integers(1), self.layout.starts)
+        processes, index = np.unique(events.first_rows(events.process), return_inverse=True)
+        factors = [(self._factors or {}).get(process, 1.0) for process in processes.tolist()]
+        return events.spread(np.array(factors)[index])
+
+    @property
+    def stored_weight(self) -> FloatArray:
+        return self.event_field(2) if self._factors else self.batch.weight
+
+    def as_stored(self, outcome: Outcome) -> Outcome:
+        """The same outcome, for the numbers as they are in the file."""
+        if not self._factors:
+            return outcome
+        factors = self._row_factors
+        return replace(
+            outcome,
+            scale=outcome.scale * factors,
+            w_mc=self.stored_weight,
+            delta=outcome.delta / factors,
+            variation_deltas={i: each / factors for i, each in outcome.variation_deltas.items()},
+        )
 
     def first_line_tokens(self, rows: IntArray) -> Tokens:
         starts = self.head_start[rows]
@@ -185,6 +220,12 @@ class LheBlock(Block):
         return found
 
     def records(self) -> list[Records]:
+        stored = self.stored_records()
+        if not self._factors:
+            return stored
+        return [replace(each, factor=each.factor * self._row_factors[each.rows]) for each in stored]
+
+    def stored_records(self) -> list[Records]:
         found = self.record_tokens
         return [self._records_of(term, *found[term.name]) for term in self.info.declaration.terms]
 

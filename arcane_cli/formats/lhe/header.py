@@ -29,6 +29,13 @@ _PRODUCERS = (
     ("MadGraph", (b"<MGVersion", b"<MGRunCard", b"<MGGenerationInfo", b"<MG5ProcCard")),
     ("Sherpa", (b"<SHRunCard", b"created by SHERPA")),
     ("JHUGen", (b"JHUGenerator", b"JHUGen.py", b"./JHUGen")),
+    ("Whizard", (b"WHIZARD",)),
+)
+# The first that is there holds: MadGraph's count, that of LHEF 2, and what the run card asked for.
+_EVENT_COUNTS = (
+    (b"Number of Events", rb"(?m)^#[ \t]*Number of Events[ \t]*:[ \t]*(\d{1,18})\b"),
+    (b"neve", rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b"""),
+    (b"nevents", rb"(?m)^[ \t]*(\d{1,18})[ \t]*=[ \t]*nevents\b"),
 )
 _NUMBER_START = re.compile(rb"[+\-.]*\d")
 
@@ -175,4 +182,12 @@ class Header:
             processes=len(lines),
             xsecup=xsecup if math.isfinite(xsecup) and xsecup and not placeholder else None,
             xerrup=math.hypot(*errors),
+            xsecup_by_process=tuple((int(line[3]), line[0]) for line in lines),
+            promised_events=self._promised_events(),
         )
+
+    def _promised_events(self) -> int | None:
+        for word, pattern in _EVENT_COUNTS:
+            if word in self.text and (found := re.search(pattern, self.text)):
+                return int(found[1]) or None
+        return None

@@ -36,7 +36,7 @@ class _LheSink(Sink):
 
     def render(self, block: Block, outcome: Outcome) -> ByteArray:
         assert isinstance(block, LheBlock)
-        return EventWriter(block, outcome, self._spec, self._newline).render()
+        return EventWriter(block, block.as_stored(outcome), self._spec, self._newline).render()
 
     def write(self, payload: ByteArray) -> None:
         self._write(payload.data)

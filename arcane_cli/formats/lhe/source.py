@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -14,6 +15,9 @@ from arcane_cli.formats.lhe.cards import process_card
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.method.per_process import CommonScale, common_scale, may_be_per_process
+from arcane_cli.method.statistics import SumsByKey
 from arcane_cli.options import ReadOptions
 
 BLOCK_SIZE = 1 << 21
@@ -26,7 +30,12 @@ def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterat
         raw.spool()
     if options.tree or options.weight or options.variation_branches or options.ratio_branches:
         warn(f"{raw.name} is an LHE file, so options for trees and branches do nothing.")
-    yield LheSource(raw, options, _new_splitter(raw))
+    with raw.keeping():
+        source = LheSource(raw, options, _new_splitter(raw))
+        if may_be_per_process(source.info.evidence, options.norm):
+            raw.spool()
+    source.scale_processes()
+    yield source
 
 
 class LheSource(Source):
@@ -45,10 +54,49 @@ class LheSource(Source):
         self._needs_closing = self.header.root is not None
         self.info = self.header.describe()
         if before and not (self.header.root or self.header.init):
-            self.info = replace(before.info, name=name)
+            evidence = replace(before.info.evidence, per_process=None)
+            self.info = replace(before.info, name=name, evidence=evidence)
         self._first_events = splitter.buffer[:LOOK_AHEAD]
         self._read_before = False
         self._places: list[LheChunk] | None = None  # of every chunk, in a plain file
+        self._factors: Mapping[int, float] = {}
+        self._scout: LheSource | None = before._scout if before else None
+        self._is_scout: bool = before._is_scout if before else False
+
+    def scale_processes(self) -> None:
+        """Where each process has its own normalisation, read ahead to put them on one scale."""
+        evidence, override = self.info.evidence, self.options.norm
+        if self._is_scout or not may_be_per_process(evidence, override):
+            return
+        scale: CommonScale | None
+        if self._raw.seekable:
+            scale = common_scale(evidence, self._sums_by_process(), override)
+        else:
+            doubt = "this part of a pipe cannot be read twice to find it"
+            scale = CommonScale(Normalisation(None, "each process has its own scale", doubt=doubt))
+        if scale is not None:
+            self._factors = scale.factors
+            evidence = replace(evidence, per_process=scale.normalisation)
+            self.info = replace(self.info, evidence=evidence)
+
+    def _sums_by_process(self) -> SumsByKey:
+        """From a second reader of the file, which stays at most one part ahead of this one."""
+        if (scout := self._scout) is None:
+            scout = LheSource(self._raw, self.options, _new_splitter(self._raw))
+            scout._is_scout = True
+        while scout._part < self._part:
+            if not scout._read_before:
+                deque(scout.chunks(), maxlen=0)
+            scout = LheSource(self._raw, self.options, scout._splitter, scout)
+        self._scout, sums, events = scout, SumsByKey(), 0
+        for chunk in scout.chunks():
+            try:
+                batch = scout.load(chunk).batch
+            except BlockFault as fault:
+                raise fault.located(self.info.name, events) from None
+            sums.fill(batch.first_rows(batch.process), batch.event_sums(batch.weight))
+            events += batch.events
+        return sums
 
     def chunks(self, for_workers: bool = False) -> Iterator[LheChunk]:
         if self._places is not None:
@@ -72,7 +120,7 @@ class LheSource(Source):
         self._places = places if splitter.stream.verbatim else None
         declaration = self.info.declaration.with_late_sums(splitter.after_events.decode("latin-1"))
         self.info = replace(self.info, declaration=declaration)
-        if splitter.misspelt and not again:
+        if splitter.misspelt and not (again or self._is_scout):
             warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
 
     def load(self, chunk: LheChunk) -> LheBlock:
@@ -81,7 +129,7 @@ class LheSource(Source):
             remedy = "Nothing in it can be trusted; copy or write the file again."
             raise kind(0, f"line {self._first_line(chunk):,}", chunk.fault + ".", remedy)
         data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
-        return LheBlock(data, lambda: self._first_line(chunk), self.info)
+        return LheBlock(data, lambda: self._first_line(chunk), self.info, self._factors)
 
     def _first_line(self, chunk: LheChunk) -> int:
         return chunk.first_line or 1 + self._splitter.stream.newlines_in_file(0, chunk.offset)
@@ -106,7 +154,9 @@ class LheSource(Source):
     def next_part(self) -> LheSource | None:
         if not self._splitter.buffer.strip():
             return None
-        return LheSource(self._raw, self.options, self._splitter, self)
+        part = LheSource(self._raw, self.options, self._splitter, self)
+        part.scale_processes()
+        return part
 
     def check_unchanged(self) -> None:
         self._raw.check_unchanged()

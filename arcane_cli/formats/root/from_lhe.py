@@ -69,8 +69,9 @@ class _Conversion(Sink):
 
     def render(self, block: Block, outcome: Outcome) -> _Converted:
         assert isinstance(block, LheBlock)
+        outcome = block.as_stored(outcome)
         batch, keep, counts = block.batch, outcome.keep, block.particle_counts
-        records = block.records() if self._terms else []
+        records = block.stored_records() if self._terms else []
         parts = {names.W_MC: outcome.w_mc, names.W_DELTA: outcome.delta}
         events = EventColumns(
             outcome.weight[keep],

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from arcane_cli.errors import BlockFault, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, Source
 from arcane_cli.formats.table import open_source
-from arcane_cli.method.normalisation import Normalisation, detect, disagreement
+from arcane_cli.method.normalisation import Normalisation, detect, disagreement, doubt_if_far
 from arcane_cli.method.statistics import Sums, Trials
 from arcane_cli.options import ReadOptions
 from arcane_cli.runtime.progress import progress_bar
@@ -120,11 +120,16 @@ class SeenSamples(dict[str, str]):
         return None
 
 
-def normalisation_of(source: Source, sums: Sums, trials: Trials) -> Normalisation:
+def normalisation_of(
+    source: Source, sums: Sums, trials: Trials, *, measuring: bool = False
+) -> Normalisation:
+    """One who is only `measuring` may be told a cross section that a writer must not rely on."""
     evidence, override = source.info.evidence, source.options.norm
     found = detect(evidence, sums, trials, override)
     if source.truncated and found.kind == "sum" and found.settled and override is None:
         return replace(found, to_pb=None, error=None, doubt="part of that sum is cut off")
+    if not (measuring or override or source.info.declaration.deferred_pathways):
+        found = doubt_if_far(found, evidence, sums)
     if message := disagreement(found, evidence, sums):
         warn(f"{source.info.name}: {message}")
     return found

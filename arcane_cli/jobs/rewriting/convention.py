@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arcane_cli.errors import InputError
+from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import CrossSection, FileInfo
 from arcane_cli.jobs.passes.survey import EventTable, Survey
 from arcane_cli.method.normalisation import Normalisation
@@ -31,8 +31,7 @@ class Convention:
 def unsettled(name: str, found: Normalisation) -> InputError:
     return InputError(
         f"{name}: cannot tell how the weights are normalised ({found.explanation}), and the "
-        "new weights depend on it.\nGive --norm average if their mean is the cross section, or "
-        "--norm sum if their sum is."
+        f"output depends on it.\n{found.advice}"
     )
 
 
@@ -59,10 +58,18 @@ def choose_convention(
     norm, idwtup = found.kind if found.settled else None, info.evidence.idwtup
     if for_shower and idwtup is not None:
         keep = shower_reads_right(idwtup, norm, unit_factor is not None, signed)
+        keep &= norm != "xsecup" or found.as_read
     else:
         # A friend tree cannot change the trial counts in the main tree.
         keep = friend or info.evidence.running or norm in ("average", "sum", None)
-    if norm is None and keep and efficiency == 1:
+    # Under IDWTUP ±3 a shower takes the cross section from the header, which then stays as it is.
+    misleading = found.contradicted and abs(idwtup or 0) != 3
+    if norm is None and keep and not misleading and efficiency == 1:
+        if found.doubt is not None:
+            warn(
+                f"{info.name}: the cross section is unknown ({found.explanation}), and is left as "
+                f"the file states it. {found.advice}"
+            )
         return Convention(None, 1.0)
     if norm is None or (not keep and found.to_pb is None):
         raise unsettled(info.name, found)
@@ -71,7 +78,7 @@ def choose_convention(
     if info.evidence.running:
         # The trials of rejected events pass to kept ones, so the sum of weights must stay too.
         return Convention(norm, efficiency if norm == "average" else 1.0)
-    if norm == "xsecup":
+    if norm == "xsecup" and not friend:
         return Convention(norm, unit_factor or 1.0)
     # A friend tree holds the rejected events too, as zeros.
     return Convention(norm, 1.0 if norm == "sum" or friend else efficiency)
