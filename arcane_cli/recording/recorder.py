@@ -100,10 +100,14 @@ class Recorder:
     @contextmanager
     def _open(self) -> Iterator[None]:
         check_target(self._target)
-        if output_format(self._target, "lhe") == "root":
+        if (wanted := output_format(self._target, "lhe")) == "root":
             from arcane_cli.recording.root_writer import open_root
 
             writing = open_root(self._target, self._run)
+        elif wanted == "hepmc":
+            from arcane_cli.recording.hepmc_writer import open_hepmc
+
+            writing = open_hepmc(self._target, self._run)
         else:
             writing = open_lhe(self._target, self._run)
         with writing as self._write:
