@@ -31,11 +31,18 @@ def _setting(option: str, metavar: str, text: str) -> common.Decorator:
     "The highest √t of the shower; only H events lie above it. [default: half the energy]",
 )
 @click.option("--scale-variations", is_flag=True, help="Add the weights mur_half and mur_double.")
+@click.option(
+    "--record-variations",
+    is_flag=True,
+    help="Add those weights, and record their contributions, so that `arcane reweight` removes "
+    "their negative weights too.",
+)
 def generate(target: str, events: int, seed: int, **settings: Any) -> None:
     """Make MC@NLO events with history records.
 
     The process is e⁺e⁻ → q q̄ (g), showered to the first emission. OUT may be - for a pipe; its
-    name sets its format and compression. Give each file of one sample its own seed.
+    name sets its format (LHE, HepMC or ROOT) and compression. Give each file of one sample its own
+    seed.
     """
     setup = Setup(**settings)
     from arcane_cli.generators.ee import run

@@ -2,13 +2,14 @@
 
 Declare the hidden choices with `Term` and `Pathway`. Open a `Recorder`, and for each batch hand it
 `Events`, made of `Particle`s, and one `Record` per term. A `Route` keeps the chain rule for one
-pathway; a `VetoChain` keeps it for the rejected proposals of a veto algorithm.
+pathway; a `VetoChain` keeps it for the rejected proposals of a veto algorithm. `Varied`
+holds what a variation changes in a record.
 """
 
 from arcane_cli.method.declaration import Pathway, Term
 from arcane_cli.recording.chain_rule import Route, VetoChain
 from arcane_cli.recording.events import Beam, Events, Particle
-from arcane_cli.recording.record import Record
+from arcane_cli.recording.record import Record, Varied
 from arcane_cli.recording.recorder import Recorder
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "Recorder",
     "Route",
     "Term",
+    "Varied",
     "VetoChain",
 ]

@@ -118,17 +118,19 @@ def _particle_table(particle: Particle, which: str, rows: IntArray, size: int) -
 def _records(
     run: Run, records: Sequence[Record], weight: FloatArray, factor: FloatArray
 ) -> dict[str, Lines]:
-    terms = run.declaration.terms
-    if len(records) != len(terms) or {record.term for record in records} != set(terms):
+    terms = [term.with_variations(run.declaration.variations) for term in run.terms]
+    by_term = {record.term: record for record in records}
+    if len(records) != len(terms) or set(by_term) != set(run.terms):
         raise UsageError(
             f"the batch has records for {[record.term.name for record in records]}, which are not "
             f"the declared terms {[term.name for term in terms]}.\n"
             "Give one Record for each; its `rows` may select no event."
         )
-    lines = {record.term.name: tabulate(record, len(weight)) for record in records}
+    pairs = zip(run.terms, terms, strict=True)
+    lines = {term.name: tabulate(by_term[given], term, len(weight)) for given, term in pairs}
     for rows, table in lines.values():
         table[:, FACTOR] = factor[rows]
     history = History.of(weight, [Records.from_table(term, *lines[term.name]) for term in terms])
     for rows, table in lines.values():
         table[:, FACTOR] = history.factor[rows]
-    return {term.name: lines[term.name] for term in terms}
+    return lines

@@ -27,7 +27,8 @@ class Recorder:
 
     `processes` maps each process number to its (cross section, error) in pb, or to None if that
     is not known beforehand; by default there is process 1. `variations` names the variation
-    weights. `description` is free text for the header. ROOT files hold neither that, nor the
+    weights, and `recorded_variations` those of them whose contributions the records carry, so that
+    each gets a correction of its own. `description` is free text for the header. ROOT files hold neither that, nor the
     beams, nor the stated cross sections.
     """
 
@@ -40,15 +41,26 @@ class Recorder:
         processes: Mapping[int, tuple[float, float] | None] | None = None,
         variations: Iterable[str] = (),
         description: str = "",
+        recorded_variations: Iterable[str] = (),
     ) -> None:
-        if isinstance(terms, Term) or isinstance(variations, str):
+        if (
+            isinstance(terms, Term)
+            or isinstance(variations, str)
+            or isinstance(recorded_variations, str)
+        ):
             raise UsageError("terms and variations are given as lists, even if there is only one.")
+        terms, variations, recorded = tuple(terms), tuple(variations), tuple(recorded_variations)
+        if unknown := [name for name in recorded if name not in variations]:
+            raise UsageError(
+                f"the recorded variation {unknown[0]!r} is no weight of the file.\n"
+                "List it in `variations` too."
+            )
         try:
-            declaration = Declaration.of(terms, norm="average")
+            declaration = Declaration.of(terms, "average", map(str, recorded))
         except ValueError as error:
             raise UsageError(f"the terms do not go together: {error}.") from None
         processes = {1: None} if processes is None else dict(processes)
-        self._run = Run(declaration, tuple(beams), processes, tuple(variations), description)
+        self._run = Run(declaration, tuple(beams), processes, variations, description, terms)
         self._target = os.fspath(target)
         self._name = "standard output" if self._target == "-" else self._target
         self._session: AbstractContextManager[None] | None = None

@@ -15,7 +15,9 @@ from arcane_cli.recording.run import Run
 @contextmanager
 def open_root(target: str, run: Run) -> Iterator[Callable[[CheckedBatch], None]]:
     declaration = run.declaration
-    with open_own_layout(target, declaration.text, declaration.terms, run.variations) as writer:
+    # The declared ones first, since the order settles the names of branches that would be alike.
+    variations = list(dict.fromkeys((*declaration.variations, *run.variations)))
+    with open_own_layout(target, declaration.text, declaration.terms, variations) as writer:
         yield lambda batch: writer.write(_columns(batch))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from arcane_cli.errors import UsageError
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
+from arcane_cli.method.declaration import Declaration, Term, own_column
 from arcane_cli.recording.events import Beam
 
 
@@ -20,6 +20,7 @@ class Run:
     processes: Mapping[int, tuple[float, float] | None]
     variations: tuple[str, ...]
     description: str
+    terms: tuple[Term, ...]  # as given; in a declaration of version 2, every term is signed
 
     def __post_init__(self) -> None:
         if len(self.beams) != 2 or not all(map(_is_beam, self.beams)):
@@ -38,7 +39,7 @@ class Run:
                     f"a variation is named {name!r}, which showers may misread.\n"
                     "Use letters, digits and _ . + -"
                 )
-            if name in (W_MC_ID, W_DELTA_ID) or self.variations.count(name) > 1:
+            if own_column(name) or self.variations.count(name) > 1:
                 raise UsageError(f"the variation name {name} is taken.\nChoose another.")
 
 

@@ -1,8 +1,8 @@
 """MC@NLO matching with a history record: the worked example of `arcane_cli.recording`.
 
 A q q̄ g event can come from the shower of an S event, off the quark or off the antiquark, or be an
-H event. `events` is an ordinary generator. `_record` is all that ARCANE adds to it: for the event
-that was made, it retraces each of the three pathways, and multiplies up what happens along it.
+H event. `events` is an ordinary generator. `_record` and `_routes` are all that ARCANE adds: for
+the event that was made, they retrace the three pathways, and multiply up what happens along each.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from arcane_cli.generators.ee.matrix_elements import (
 )
 from arcane_cli.generators.ee.settings import FLAVOURS, Setup
 from arcane_cli.generators.ee.shower import Shower, dipole_jacobian, kernel, splitting
-from arcane_cli.recording import Events, Pathway, Record, Route, Term
+from arcane_cli.recording import Events, Pathway, Record, Route, Term, Varied
 
 S_QUARK, S_ANTIQUARK, H = range(3)
 # Each variation's renormalisation scale, in units of √s.
@@ -31,7 +31,8 @@ SCALE_FACTORS = {"mur_half": 0.5, "mur_double": 2.0}
 class Matching:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._born, self._shower = setup, Born(setup.s), Shower(setup)
-        self.variations = SCALE_FACTORS if setup.scale_variations else {}
+        self.recorded_variations = SCALE_FACTORS if setup.record_variations else {}
+        self.variations = SCALE_FACTORS if setup.scale_variations else self.recorded_variations
         hard = Pathway("H", "remainder" if setup.hard_share else "deferred")
         self.term = Term(
             "matching",
@@ -71,42 +72,49 @@ class Matching:
 
     def _record(self, partons: Partons, taken: IntArray, weight: FloatArray) -> Record:
         # An event without a gluon has one pathway, and needs no record.
-        setup, rows = self._setup, partons.has_gluon
+        rows = partons.has_gluon
         partons = partons[rows]
-        y1, y2 = partons.y1, partons.y2
-        t = setup.s * y1 * y2
-        b1, b2 = self._borns(partons)
-
-        # The common variables are the flavour, y₁, y₂ and the orientation.
-        start = Route().step(1 / FLAVOURS, contribution=1)
-        showered = (
-            start.step(1 - setup.hard_share, contribution=self._k_factor(1))
-            .step(self._shower.sudakov(t) * coupling(setup, t))
-            .only(t <= setup.t_start)
-        )
-        # The spectator keeps the direction that it had in the Born event.
-        routes = {
-            "S_quark": showered.weigh(b2).step(splitting(y1, y2)).jacobian(dipole_jacobian(y2)),
-            "S_antiquark": showered.weigh(b1).step(splitting(y2, y1)).jacobian(dipole_jacobian(y1)),
-            "H": start.step(setup.hard_share, contribution=1).step(
-                hard_sampler.density(setup, y1, y2), contribution=self._remainder(partons, 1)
-            ),
-        }
         visible = {
-            "log_y1": np.log(y1),
-            "log_y2": np.log(y2),
+            "log_y1": np.log(partons.y1),
+            "log_y2": np.log(partons.y2),
             "cos_quark": partons.quark[2],
             "cos_antiquark": partons.antiquark[2],
             "flavour": partons.flavour,
         }
         return Record(
             self.term,
-            routes=routes,
+            routes=self._routes(partons, 1),
             taken=taken[rows],
             weight=weight[rows],
             visible=visible,
             rows=rows,
+            variations={
+                name: Varied(routes=self._routes(partons, k))
+                for name, k in self.recorded_variations.items()
+            },
         )
+
+    def _routes(self, partons: Partons, scale_factor: float) -> dict[str, Route]:
+        setup, y1, y2 = self._setup, partons.y1, partons.y2
+        t = setup.s * y1 * y2
+        b1, b2 = self._borns(partons)
+
+        # The common variables are the flavour, y₁, y₂ and the orientation.
+        start = Route().step(1 / FLAVOURS, contribution=1)
+        showered = (
+            start.step(1 - setup.hard_share, contribution=self._k_factor(scale_factor))
+            .step(self._shower.sudakov(t) * coupling(setup, t))
+            .only(t <= setup.t_start)
+        )
+        # The spectator keeps the direction that it had in the Born event.
+        return {
+            "S_quark": showered.weigh(b2).step(splitting(y1, y2)).jacobian(dipole_jacobian(y2)),
+            "S_antiquark": showered.weigh(b1).step(splitting(y2, y1)).jacobian(dipole_jacobian(y1)),
+            "H": start.step(setup.hard_share, contribution=1).step(
+                hard_sampler.density(setup, y1, y2),
+                contribution=self._remainder(partons, scale_factor),
+            ),
+        }
 
     def _weight(self, partons: Partons, taken: IntArray, scale_factor: float) -> FloatArray:
         share = self._setup.hard_share

@@ -33,6 +33,7 @@ def generate(target: PathLike, events: int, setup: Setup, seed: int = 0) -> Sums
         beams=(Beam(11, setup.energy / 2), Beam(-11, setup.energy / 2)),
         processes={1: (matching.cross_section, 0.0)},
         variations=matching.variations,
+        recorded_variations=matching.recorded_variations,
         description=f"e+ e- to q qbar (g) at MC@NLO, from arcane {__version__}:\n"
         f"arcane generate OUT -n {events} --seed {seed} {setup.as_options()}",
     )

@@ -24,6 +24,7 @@ class Setup:
     cutoff: float = 1.0
     start_scale: float | None = None
     scale_variations: bool = False
+    record_variations: bool = False  # which implies `scale_variations`
 
     def __post_init__(self) -> None:
         if not 0 <= self.hard_share < 1:

@@ -1,0 +1,36 @@
+"""The table of variations that `stats` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from arcane_cli.jobs.tables import number, table, with_error
+
+if TYPE_CHECKING:
+    from arcane_cli.jobs.stats.variations import VariationStatistics
+    from arcane_cli.method.statistics import Sums
+
+
+def describe_variations(variations: Sequence[VariationStatistics]) -> str:
+    rows = [["variation", "σ (pb)", "f_neg", "after channel-average", "closure"]]
+    rows += [
+        [
+            "".join(c if c.isprintable() else "?" for c in each.name),
+            number(each.cross_section, 6),
+            _f_neg(each.sums),
+            _f_neg(each.after),
+            with_error(each.closure, each.closure_error, " %", 100),
+        ]
+        for each in variations
+    ]
+    if variations[0].after is None:
+        return table([row[:3] for row in rows])
+    return (
+        f"{table(rows)}\n\nFrom all events. The closure is the change in σ, less any deferred "
+        "part. It should be 0 within\nits error; `arcane check` judges that."
+    )
+
+
+def _f_neg(sums: Sums | None) -> str:
+    return "" if sums is None else with_error(sums.f_neg, sums.f_neg_error, " %", 100)
