@@ -41,9 +41,9 @@ class Record:
     record; by default all do. The exact density of the event's history is the `p` of the pathway
     taken times `density_ratio`, which is 1 unless `p` is an estimate.
 
-    If the term declares a shift, `shift` is added to `weight`, and must have mean 0 at every visible
-    event; `shift_variance` estimates the mean of its square there. `variations` has an entry for
-    each of the recorder's `recorded_variations`.
+    If the term declares a shift, `shift` is added to `weight`, and must have mean 0 at every
+    visible event; `shift_variance` estimates the mean of its square there. `variations` has an
+    entry for each of the recorder's `recorded_variations`.
     """
 
     term: Term

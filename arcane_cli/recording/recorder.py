@@ -28,8 +28,8 @@ class Recorder:
     `processes` maps each process number to its (cross section, error) in pb, or to None if that
     is not known beforehand; by default there is process 1. `variations` names the variation
     weights, and `recorded_variations` those of them whose contributions the records carry, so that
-    each gets a correction of its own. `description` is free text for the header. ROOT files hold neither that, nor the
-    beams, nor the stated cross sections.
+    each gets a correction of its own. `description` is free text for the header. ROOT files
+    hold neither that, nor the beams, nor the stated cross sections.
     """
 
     def __init__(
