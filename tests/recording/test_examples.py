@@ -49,6 +49,19 @@ def p_value(values, weights, edges, expected):
     return stats.chi2.sf(((sums - len(weights) * expected) ** 2 / variance).sum(), len(sums))
 
 
+def test_folding_removes_the_negative_weights_of_the_variation_too(tmp_path):
+    path = run_example("folding.py", tmp_path)
+    result, target = reweight(path)
+    c = np.array([line.split()[10] for line in re.findall("#arcane .*", path.read_text())], float)
+    events = read_events(target)
+    assert result.before.f_neg > 0.15
+    for name, asymmetry in ((None, -0.4), ("strong", -0.6)):
+        averaged = 10 * (3 / 8 * (1 + c**2) + asymmetry * c) / (1 / 4 + np.abs(c) / 2)
+        # What 32 strata leave of a noise of ±60.
+        assert weights_of(events, name) == pytest.approx(averaged, abs=1)
+        assert weights_of(events, name).min() > 0
+
+
 @pytest.mark.parametrize("language", ["py", "c", "cpp", "f90"])
 def test_two_pathways(tmp_path, language):
     result, target = reweight(run_example(f"two_pathways.{language}", tmp_path))
