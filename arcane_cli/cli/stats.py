@@ -6,7 +6,7 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.cli.combining import first_and_more
+from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.jobs.gains import comparison_rows, describe_preview
 from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @common.reporting
 @common.reading_options
 @common.files_argument
+@combine_option
 @common.json_option
 @click.option(
     "--by",

@@ -8,10 +8,12 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
+import shard_files
 import toys
+from distributed import Client
 from support import COMMAND, arcane, plain_text
 
 import arcane_cli
@@ -27,9 +29,8 @@ def g(view):
 """
 
 
-@pytest.fixture(scope="module")
-def scheduler(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dask")
+@contextmanager
+def dask_cluster(folder, workers):
     with ExitStack() as cleanup:
 
         def start(program, *arguments):
@@ -42,13 +43,19 @@ def scheduler(tmp_path_factory):
             return process
 
         process = start("scheduler", "--port", "0")
-        for _ in range(2):
+        for _ in range(workers):
             start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", folder)
         file = folder / "address.json"
         while not (file.exists() and file.read_text().endswith("}")):
             assert process.poll() is None
             time.sleep(0.05)
         yield json.loads(file.read_text())["address"]
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("dask"), workers=2) as address:
+        yield address
 
 
 @pytest.fixture
@@ -110,6 +117,50 @@ def test_a_given_plan_and_files_without_records(scheduler, tmp_path):
     arcane("batch", "0.lhe", "1.lhe", *options, cwd=tmp_path)
     piped = arcane("unweight", "1.lhe", "-", "--plan", "p.json", cwd=tmp_path)
     assert (tmp_path / "out" / "1.lhe").read_bytes() == piped.stdout
+
+
+def test_different_processes_are_refused_or_added(scheduler, tmp_path):
+    paths = [
+        shard_files.madgraph(tmp_path / f"{seed}.lhe", sigma, events, seed, f"p p > {final}")
+        for seed, (sigma, events, final) in enumerate(
+            [(2000, 60, "z"), (1200, 60, "z j"), (2000, 40, "z")]
+        )
+    ]
+    command = ("batch", *paths, "-o", tmp_path / "out", "--scheduler", scheduler)
+    assert "--combine add" in arcane(*command, code=65).stderr
+    assert not (tmp_path / "out").exists()
+    assert "2 processes add up to 3,200" in arcane(*command, "--combine", "add").stderr
+    outputs = [tmp_path / "out" / path.name for path in paths]
+    each = [arcane_cli.stats(path).cross_section for path in outputs]
+    assert each == pytest.approx([2000, 1200, 2000])
+    assert "of which 3 in an earlier run" in arcane(*command).stderr
+    assert "does not go" in arcane(*command, "--combine", "average", code=2).stderr
+
+
+def test_a_later_batch_into_the_folder_refuses_repeated_events(scheduler, tmp_path):
+    command = ("batch", "-o", "out", "--scheduler", scheduler)
+    for name, events, seed in (("a", 90, 1), ("short", 40, 1), ("new", 40, 2)):
+        shard_files.madgraph(tmp_path / f"{name}.lhe", 100, events, seed)
+    arcane(*command, "a.lhe", cwd=tmp_path)
+    message = arcane(*command, "short.lhe", "new.lhe", cwd=tmp_path, code=65).stderr
+    assert "short.lhe has the same events as the input of out/a.lhe" in message
+    assert sorted(path.name for path in (tmp_path / "out").glob("*.lhe")) == ["a.lhe", "new.lhe"]
+    (tmp_path / "a.lhe").touch()
+    assert "of which 0 in" in arcane(*command, "a.lhe", cwd=tmp_path).stderr
+
+
+def test_it_gives_up_when_the_last_worker_has_gone(shards, tmp_path):
+    folder, mark = tmp_path / "out", tmp_path / "killed"
+    (tmp_path / "fatal.py").write_text(FATAL.format(parts=f"{folder}/.*.part", mark=str(mark)))
+    with dask_cluster(tmp_path, workers=1) as address:
+        options = ("--scheduler", address, "--strategy", f"{tmp_path}/fatal.py:g")
+        with Client(address) as client:
+            client.wait_for_workers(1)
+        done = arcane("batch", *shards, "-o", folder, *options, "--wait", 1, code=74, timeout=120)
+    assert mark.exists()
+    assert "has no workers left, and 4 of 4 shards are left for writing" in done.stderr
+    assert "has had no worker for 1 s" in done.stderr
+    assert not list(folder.glob(".*.part"))
 
 
 def test_what_is_refused_before_any_work(shards, tmp_path):
