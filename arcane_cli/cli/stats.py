@@ -7,6 +7,7 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
+from arcane_cli.cli.variations import describe_variations
 from arcane_cli.jobs.gains import comparison_rows, describe_preview
 from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
@@ -58,6 +59,8 @@ def stats(as_json: bool, **arguments: Any) -> None:
         sections.append(describe_preview(result.preview, bool(result.deferred)))
     if len(result.processes) > 1:
         sections.append(_describe_processes(result))
+    if result.variations:
+        sections.append(describe_variations(result.variations))
     if result.parts is not None:
         sections.append(_describe_parts(result.parts, result))
     if result.by is not None:

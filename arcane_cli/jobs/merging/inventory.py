@@ -17,6 +17,7 @@ from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.stats.samples import Process, Sample
 from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated
 from arcane_cli.method.declaration import stored_number
+from arcane_cli.method.normalisation import doubt_if_far
 from arcane_cli.method.statistics import SumsByKey
 from arcane_cli.options import ReadOptions
 
@@ -64,7 +65,8 @@ def take_inventory(paths: Sequence[str], reading: ReadOptions, combine: str | No
         if source.info.format != "lhe":
             raise UsageError(
                 f"{source.info.name} is not an LHE file, and `merge` joins only those.\n"
-                "`arcane stats` takes any files together, without merging them."
+                "Give such files together to the program that reads them, as `arcane stats` and "
+                "Rivet take them."
             )
         found[number].add(block, source)
 
@@ -73,6 +75,8 @@ def take_inventory(paths: Sequence[str], reading: ReadOptions, combine: str | No
     filled = [sample for sample in samples if sample.sums.events]
     _require_alike(filled)
     split = _split_by_pathway(samples, contents)
+    if not split and reading.norm is None:
+        _require_headers_confirmed(filled)
     if split and combine is None:
         processes = [_rejoined(filled, split)]
     else:
@@ -90,8 +94,7 @@ def _require_alike(samples: Sequence[Sample]) -> None:
         identity, steps = identity_of(sample.info), sample.info.declaration.applied
         del identity["event_norm"], identity["abs_idwtup"]
         done = [" ".join(filter(None, map(step.get, ("step", "variations")))) for step in steps]
-        declared = list(sample.info.declaration.variations)
-        return identity | {"what arcane did to it": done, "declared variations": declared}
+        return identity | {"what arcane did to it": done}
 
     if not samples:
         raise InputError("there are no events to merge.\nCheck the jobs that wrote the files.")
@@ -108,6 +111,14 @@ def _require_alike(samples: Sequence[Sample]) -> None:
                 f"{sample.info.name} cannot share a header with {samples[0].info.name}; "
                 f"{difference} there.\nKeep them in separate files."
             )
+
+
+def _require_headers_confirmed(samples: Sequence[Sample]) -> None:
+    """XSECUP is about to be replaced by what the weights give."""
+    for sample in samples:
+        found = doubt_if_far(sample.normalisation, sample.info.evidence, sample.sums)
+        if not found.settled and not sample.info.declaration.deferred_pathways:
+            raise unsettled(sample.info.name, found)
 
 
 def _split_by_pathway(samples: Sequence[Sample], contents: Sequence[Contents]) -> str | None:

@@ -10,6 +10,9 @@ def identity_of(info: FileInfo) -> dict[str, object]:
     terms = [
         f"{term.name} in stage {term.stage} with "
         + "; ".join(map(" ".join, (term.names, term.roles, term.visible, term.latent)))
+        + "; shift" * term.shift
+        + "; signed" * term.signed
+        + "".join(f"; variation {name}" for name in term.variations)
         for term in info.declaration.terms
     ]
     return {

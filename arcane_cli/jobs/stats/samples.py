@@ -103,6 +103,9 @@ class Process:
         by_plan: dict[str, float] = {}
         own = []
         for sample, share, unit in zip(self.samples, self.shares, self.pb_per_weight, strict=True):
+            # A running cross section has the error of its own events, unless it is the plan's.
+            if sample.info.evidence.running and sample.normalisation.kind != "xsecup":
+                continue
             for step in sample.info.declaration.applied[-1:]:
                 if plan := step.get("plan"):
                     by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from arcane_cli.errors import InputError, warn
@@ -20,6 +20,7 @@ from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
 from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.jobs.stats.preview import Preview, Previewer
 from arcane_cli.jobs.stats.samples import Process, Sample, added
+from arcane_cli.jobs.stats.variations import VariationStatistics, VariationTally
 from arcane_cli.method.statistics import Sums, Trials
 from arcane_cli.options import ReadOptions
 
@@ -46,6 +47,7 @@ class Statistics(Sums):
     processes: tuple[Process, ...]
     by: LocalStatistics | None = None
     parts: Parts | None = None
+    variations: tuple[VariationStatistics, ...] = ()  # those that the records carry
 
     @property
     def adds_processes(self) -> bool:
@@ -75,6 +77,7 @@ class Statistics(Sums):
             "preview": self.preview and self.preview.as_dict(),
             "by": self.by and self.by.as_dict(),
             "parts": self.parts and self.parts.as_dict(),
+            "variations": [each.as_dict() for each in self.variations],
             "processes": [process.as_dict() for process in self.processes],
             "files": [
                 {
@@ -100,7 +103,9 @@ def summarise(
 ) -> Statistics:
     """`settle` is for a job that cannot go on unless it knows how the files combine."""
     check_combine(combine)
-    previewer = Previewer(preview)
+    previewer, variations = Previewer(preview), VariationTally()
+    if preview is not False:
+        listeners = [*listeners, variations.add]
     samples = read_samples(paths, reading, [*listeners, previewer.add])
     processes, doubt = into_processes(samples, combine)
     if doubt and settle:
@@ -121,7 +126,7 @@ def summarise(
         return added(parts, values) if known and len(parts) > 1 else sum(parts, Sums())
 
     before = _sums_before(samples, processes)
-    return Statistics(
+    found = Statistics(
         **vars(together([process.sums for process in processes])),
         norm=kinds.pop() if len(kinds) == 1 else None,
         norm_reason="; ".join(reasons),
@@ -133,6 +138,7 @@ def summarise(
         samples=tuple(samples),
         processes=tuple(processes),
     )
+    return replace(found, variations=variations.result(found.pb_per_weight))
 
 
 def read_samples(
@@ -162,11 +168,11 @@ def _read_sample(
 
     each_block(source, "reading", add)
     note_truncation(source, sums.events)
-    found = normalisation_of(source, sums, trials)
+    found = normalisation_of(source, sums, trials, measuring=True)
     if sums.events and not found.settled:
         warn(
             f"{source.info.name}: the cross section is unknown ({found.explanation}). "
-            "Give --norm average or --norm sum if you know which holds."
+            + found.advice
         )
     return Sample(source.info, sums, found, Shard.of(source, glimpse or Glimpse(""), sums, found))
 

@@ -143,12 +143,11 @@ def assert_reweights_right(path, run):
 
 def test_s_and_h_files_are_sent_to_merge_and_joined(run, tmp_path):
     paths = split(run, tmp_path, processes=["1.75 0.01 1 1"])
-    norm = ("--norm", "average")
-    assert "arcane merge" in arcane("reweight", paths[0], "-", *norm, code=3).stderr
-    assert "arcane merge" in arcane("plan", *paths, "-o", tmp_path / "p", *norm, code=3).stderr
+    assert "arcane merge" in arcane("reweight", paths[0], "-", code=3).stderr
+    assert "arcane merge" in arcane("plan", *paths, "-o", tmp_path / "p", code=3).stderr
     done = arcane("check", *paths, code=3)
     assert "pass together" in done.stdout.decode() + done.stderr
-    assert_reweights_right(merged(paths, norm="average"), run)
+    assert_reweights_right(merged(paths), run)
 
 
 def test_s_and_h_files_whose_headers_do_not_tell(run, tmp_path):

@@ -1,4 +1,4 @@
-"""The same events are known again, whatever else differs; other events are not mistaken for them."""
+"""The same events are known again, whatever else differs, and no others are taken for them."""
 
 import warnings
 
@@ -18,10 +18,10 @@ from arcane_cli.options import ReadOptions, RunOptions, Settings
 WEIGHTS = np.random.default_rng(0).exponential(size=400)
 
 
-def complaints(paths):
+def complaints(paths, **reading):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        arcane_cli.stats(paths)
+        arcane_cli.stats(paths, reading=ReadOptions(**reading))
     return [str(each.message) for each in caught if "count double" in str(each.message)]
 
 
@@ -79,8 +79,8 @@ def test_trees_without_particles(tmp_path):
             file["events"] = {"weight": np.ones(entries), "event": np.arange(entries), "x": values}
         return tmp_path / name
 
-    assert complaints([tree("a.root", 1, 500), tree("b.root", 1, 90)])
-    assert not complaints([tree("a.root", 1, 500), tree("b.root", 2, 500)])
+    assert complaints([tree("a.root", 1, 500), tree("b.root", 1, 90)], weight="weight")
+    assert not complaints([tree("a.root", 1, 500), tree("b.root", 2, 500)], weight="weight")
 
 
 def test_other_seeds_are_not_taken_for_copies(tmp_path):
