@@ -134,7 +134,7 @@ def reading_options(function: Function) -> Function:
             "--allow-truncated", is_flag=True, help="Keep the complete events of a file cut short."
         ),
         click.option("--tree", metavar="NAME", help="ROOT: the tree or RNTuple. [default: detect]"),
-        click.option("--weight", metavar="BRANCH", help="ROOT: the weight. [default: detect]"),
+        click.option("--weight", metavar="NAME", help="ROOT, HepMC: the weight. [default: detect]"),
     )(command)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.declaration import Declaration
-from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, Role, Variations
+from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles
 from arcane_cli.method.history import Records
 from arcane_cli.method.normalisation import Evidence
 from arcane_cli.method.roles import Roles
@@ -58,17 +58,6 @@ class Block(ABC):
     def suspect_numbers(self, rows: int) -> list[NamedNumbers]:
         """In at least the first so many rows: numbers that are copied, yet might be weights."""
         return []
-
-    def variations(self, mode: str | None) -> list[Variations]:
-        roles, found = Roles(mode=mode), []
-        for numbers in self.named_numbers(roles):
-            each = roles.each(numbers.ids, numbers.usual)[numbers.index]
-            for role in (Role.ABSOLUTE, Role.RATIO):
-                which = each == role
-                found.append(
-                    Variations(numbers.rows[which], numbers.values[which], role is Role.RATIO)
-                )
-        return found
 
     @abstractmethod
     def particles(self) -> Particles:
@@ -118,10 +107,6 @@ class OutputSpec:
     after: Sums | None
     rows_per_event: tuple[float, float] | None  # before and after
     roles: Roles = field(default_factory=Roles)
-
-    def __post_init__(self) -> None:
-        if self.roles.mode != self.variations:
-            object.__setattr__(self, "roles", Roles(mode=self.variations))
 
 
 class Sink(ABC):

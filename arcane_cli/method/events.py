@@ -96,15 +96,6 @@ class NamedNumbers:
 
 
 @dataclass(frozen=True)
-class Variations:
-    """Variation weights, flat, each with the row that it belongs to."""
-
-    rows: IntArray
-    values: FloatArray
-    is_ratio: bool = False
-
-
-@dataclass(frozen=True)
 class Particles:
     """The particles of a batch, flat, each with the row that it belongs to."""
 

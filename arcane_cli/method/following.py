@@ -35,8 +35,9 @@ class Tally:
     negative_w: float
     negative_v: float
     both_negative: float
-    near_one: float
-    near_weight: float
+    near_one: float  # within a factor of 2
+    near_weight: float  # within a factor of 20
+    close_to_weight: float  # of 3
     equal: float
     # With x = log |w| and y = log |v|.
     x: float
@@ -63,7 +64,10 @@ class Tally:
             doubtful = (like_weight and not like_factor) or self._correlation() > 0.7
             return Finding.UNCLEAR if doubtful else Finding.INDEPENDENT
         if like_weight:
-            return Finding.UNCLEAR if like_factor else Finding.FOLLOWS
+            # Beside weights near 1, a weight and a factor have the same size.
+            either = like_factor or abs(self.x) < self.events * math.log(2)
+            close = self.close_to_weight > self.events / 2
+            return Finding.FOLLOWS if close and not either else Finding.UNCLEAR
         return Finding.NEAR_ONE if like_factor else Finding.UNCLEAR
 
     @property
@@ -103,8 +107,8 @@ class Tally:
             return None
         slope = xy / xx
         error = math.sqrt(max(yy - slope * xy, 0.0) / xx / (self.events - 2))
-        # Few events underestimate the error.
-        if abs(slope - 0.5) < error * (3 + 30 / (self.events - 2) ** 2):
+        # The farther of the two must be ruled out. Few events underestimate the error.
+        if max(slope, 1 - slope) < error * (3.5 + 60 / (self.events - 2) ** 2):
             return None
         return slope > 0.5
 
@@ -125,7 +129,8 @@ def tally_by_id(numbers: NamedNumbers, weight: FloatArray) -> dict[str, Tally]:
     x, y = np.log(np.abs(w)), np.log(np.abs(v))
     terms = (
         *(np.ones(len(w)), w < 0, v < 0, (w < 0) & (v < 0)),
-        *(np.abs(y) < math.log(2), np.abs(y - x) < math.log(20), np.abs(v - w) < 1e-4 * np.abs(w)),
+        *(np.abs(y) < math.log(2), np.abs(y - x) < math.log(20), np.abs(y - x) < math.log(3)),
+        np.abs(v - w) < 1e-4 * np.abs(w),
         *(x, y, x * x, x * y, y * y),
         *(w, v, w * w, w * v, v * v),
     )

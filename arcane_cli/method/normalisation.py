@@ -189,9 +189,8 @@ def _why_relative(evidence: Evidence, sums: Sums) -> str | None:
         return "JHUGen writes weights near 1"
     if evidence.producer == "Whizard" and abs(sums.mean / evidence.xsecup - 1) > _FAR:
         return "Whizard's weights are not in pb"
-    if _is_dummy(evidence.xsecup) or any(
-        _agrees_closely(evidence, sums, to_pb, 0.001) for to_pb in (1, sums.events)
-    ):
+    exact_sum = math.isclose(sums.sum_w, evidence.xsecup, rel_tol=0.001)
+    if _is_dummy(evidence.xsecup) or exact_sum or _agrees_closely(evidence, sums, 1, 0.001):
         return None
     if has_unit_weights(sums):
         return "the weights are ±1"

@@ -11,6 +11,7 @@ class Seen:
     named: dict
     observed: list
     cross_section: float  # in pb
+    processes: np.ndarray
 
 
 def shower(path, *settings, names=(), observe=lambda event: None):
@@ -28,13 +29,14 @@ def shower(path, *settings, names=(), observe=lambda event: None):
     ):
         assert pythia.readString(setting)
     assert pythia.init()
-    weights, named, observed = [], [], []
+    weights, named, observed, processes = [], [], [], []
     while pythia.next():
         info = pythia.infoPython()
         weights.append(info.weight())
+        processes.append(info.codeSub())
         named.append([info.getWeightsDetailedValue(name) for name in names])
         observed.append(observe(pythia.event))
     info = pythia.infoPython()
     assert info.atEndOfFile()
     columns = dict(zip(names, np.array(named).T, strict=True))
-    return Seen(np.array(weights), columns, observed, 1e9 * info.sigmaGen())
+    return Seen(np.array(weights), columns, observed, 1e9 * info.sigmaGen(), np.array(processes))

@@ -4,6 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
+from process_files import CASES, two_processes
 from scipy.stats import chi2
 from showering import shower
 from support import SAMPLE, W_DELTA, W_MC, arcane, read_events, shared, weights_of
@@ -63,6 +64,25 @@ def test_unweighted_files_of_other_generators(name, cross_section, efficiency, t
     seen = assert_pythia_agrees(tmp_path / "out.lhe", result)
     slack = 4 * result.cross_section_after[1] + 1e-5 * cross_section
     assert seen.cross_section == pytest.approx(cross_section, abs=slack)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("efficiency", [None, 1], ids=["full", "all kept"])
+def test_each_process_keeps_its_share(case, efficiency, tmp_path):
+    (tmp_path / "in.lhe").write_text(two_processes(case))
+    arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe", efficiency=efficiency)
+    seen = shower(tmp_path / "out.lhe", "PartonLevel:all = off", *PARTON_SHOWER)
+    share = seen.weights[seen.processes == 2].sum() / seen.weights.sum()
+    assert seen.cross_section == pytest.approx(40, rel=1e-6 if efficiency else 0.08)
+    assert share == pytest.approx(0.25, abs=1e-6 if efficiency else 0.05)
+
+
+def test_pythia_reads_idwtup_1_as_we_do(tmp_path):
+    """It does so only where the numbers of events are in proportion to XMAXUP."""
+    (tmp_path / "in.lhe").write_text(two_processes("IDWTUP 1, events in proportion to XMAXUP"))
+    seen = shower(tmp_path / "in.lhe", "PartonLevel:all = off", *PARTON_SHOWER)
+    assert seen.cross_section == pytest.approx(40, rel=0.01)
+    assert (seen.processes == 2).mean() == pytest.approx(0.25, abs=0.04)
 
 
 def test_sherpas_own_file_loses_its_signs_and_ours_does_not(tmp_path):

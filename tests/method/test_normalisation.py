@@ -37,6 +37,10 @@ CASES = {
     "unit weights": (with_xsecup(SIGNS, 7, -3), "xsecup", 7, -3),
     "signs under IDWTUP +3": (with_xsecup(SIGNS, 7, 3), "xsecup", 7, -4),
     "JHUGen": (with_xsecup(SIZES / 2, 1e-3, 4, "JHUGenerator\n"), "xsecup", 1e-3, 4),
+    "unit weights under IDWTUP -4": (with_xsecup(SIGNS, 50, -4), "xsecup", 50, -4),
+    "unit weights and a card": (with_xsecup(SIGNS, 50, -4, card("average")), "xsecup", 50, -4),
+    "POWHEG above its bound": (with_xsecup([1] * 245 + [1.4], 250, 3), "xsecup", 250, 4),
+    "Whizard in fb": (with_xsecup(SIZES * 3600, 7.2, 4, "WHIZARD\n"), "xsecup", 7.2, 4),
     "Sherpa": (sherpa("trials"), "trials", 1, -4),
     "LHEF 3 trials": (sherpa("ntries"), "trials", 1, -4),
 }
@@ -129,3 +133,68 @@ def test_several_files_are_runs_of_one_process(tmp_path):
     assert (found.events, found.cross_section) == (800, pytest.approx(10.075))
     assert [w for w in caught if "different normalisations" in str(w.message)]
     assert [w for w in caught if "different weight ids" in str(w.message)]
+
+
+def header_of(path):
+    return pylhe.LHEFile.fromfile(path).init.procInfo[0]
+
+
+FAR = {
+    "IDWTUP 4": with_xsecup(SIZES, 50, 4),
+    "equal weights": with_xsecup(SIZES * 0 + 81, 50, -4),
+    "a card": with_xsecup(SIZES * SIGNS, 50, -4, card("average")),
+    "IDWTUP 1": with_xsecup(SIZES, 50, 1),
+    "a few wild weights": with_xsecup([2e3, 3e3, 9e4], 50, 4),
+}
+
+
+@pytest.mark.parametrize("case", FAR)
+def test_a_far_value_replaces_the_header_only_on_the_users_word(case, tmp_path):
+    (source := tmp_path / "in.lhe").write_text(FAR[case])
+    with pytest.raises(InputError) as refusal:
+        arcane_cli.unweight(source, out := tmp_path / "out.lhe")
+    assert not out.exists()
+    advice = re.findall(r"--norm (\w+) [^(]*\((\S+) pb\)", str(refusal.value))
+    assert [norm for norm, _ in advice] == ["xsecup", "average", "sum"]
+    assert advice[0][1] == "50"
+    for norm, promised in advice:
+        arcane_cli.unweight(source, out, efficiency=1, reading=ReadOptions(norm=norm))
+        assert header_of(out).xSection == pytest.approx(float(promised), rel=1e-5)
+        assert arcane_cli.stats(out).cross_section == pytest.approx(float(promised), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "count",
+    [
+        "<MGGenerationInfo>\n#  Number of Events        :  100\n</MGGenerationInfo>\n",
+        "<MGRunCard>\n 100 = nevents ! asked\n</MGRunCard>\n",
+    ],
+)
+@pytest.mark.parametrize("norm", [card("sum"), ""], ids=["card", "no card"])
+@pytest.mark.parametrize("events", [99, 94, 50, 103])
+def test_a_sum_of_another_number_of_events_gives_no_cross_section(count, norm, events, tmp_path):
+    (source := tmp_path / "in.lhe").write_text(with_xsecup([0.5] * events, 50, -4, count + norm))
+    with pytest.warns(ArcaneWarning, match="promises 100 events"):
+        assert arcane_cli.stats(source).cross_section is None
+    with pytest.raises(InputError, match="--norm xsecup"):
+        arcane_cli.unweight(source, out := tmp_path / "out.lhe")
+    arcane_cli.unweight(source, out, reading=ReadOptions(norm="xsecup"))
+    assert weights_of(read_events(out)).mean() == pytest.approx(50)
+
+    # A generator that fell short of the request, and knew it.
+    source.write_text(with_xsecup([50 / events] * events, 50, -4, count + norm))
+    assert arcane_cli.stats(source).cross_section == pytest.approx(50)
+
+
+def test_a_short_sum_shows_without_a_count_too(tmp_path):
+    (tmp_path / "in.lhe").write_text(with_xsecup([0.5] * 97, 50, 3, card("sum")))
+    assert arcane_cli.stats(tmp_path / "in.lhe").cross_section is None
+
+
+@pytest.mark.parametrize("weight", [762.0, 81.0])
+def test_equal_weights_carry_the_headers_relative_error(weight, tmp_path):
+    (source := tmp_path / "in.lhe").write_text(plain_text([weight] * 3, processes=["762 7.62 1 1"]))
+    found = arcane_cli.stats(source)
+    assert (found.cross_section, found.cross_section_error) == pytest.approx((weight, weight / 100))
+    arcane_cli.unweight(source, tmp_path / "out.lhe", reading=ReadOptions(norm="average"))
+    assert header_of(tmp_path / "out.lhe").error == pytest.approx(weight / 100)

@@ -16,6 +16,7 @@ import numpy as np
 from arcane_cli.arrays import first_true
 from arcane_cli.errors import InputError, listed
 from arcane_cli.formats.base import FileInfo, Source
+from arcane_cli.formats.hepmc.markers import other_encoding
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.root import names, provenance
 from arcane_cli.formats.root.access import COPY_AGAIN, RootInput
@@ -81,6 +82,8 @@ class RootSource(Source):
     def _tables(self) -> list[Table]:
         name, chosen = self.origin.name, self.reading.tree
         paths = table_paths(self.origin, self.directory)
+        if chosen is None and self._is_hepmc():
+            raise other_encoding(name, "HepMC3's ROOT encoding")
         if not paths:
             raise InputError(
                 f"{name} holds no TTree and no RNTuple: it is empty, or was never closed.\n"
@@ -93,6 +96,14 @@ class RootSource(Source):
                 )
             paths = [chosen.strip("/")]
         return [open_table(self.origin, self.directory, path) for path in paths]
+
+    def _is_hepmc(self) -> bool:
+        with self.origin.reading("its list of objects"):
+            classes = self.directory.classnames()
+        return any(
+            path.partition(";")[0] == "hepmc3_tree" or kind.endswith("::GenEventData")
+            for path, kind in classes.items()
+        )
 
     def _refuse_undeclared_records(self, declaration: Declaration) -> None:
         declared = {names.record_branch(term, "taken") for term in declaration.terms}

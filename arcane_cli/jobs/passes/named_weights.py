@@ -156,8 +156,8 @@ class NamedWeights:
         )
         if self.roles.mode == "drop":
             tell(
-                [i for i in found(Finding.INDEPENDENT, Finding.NEAR_ONE) if not is_extra(i)],
-                "dropped with the variations, though the values do not follow the event weight",
+                [i for i in doubtful if self.roles.of(i) is Role.DROPPED],
+                "dropped with the variations, though the values do not show it to be one",
             )
         elif self._guessing:
             tell(

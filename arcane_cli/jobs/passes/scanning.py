@@ -102,24 +102,6 @@ def each_sample(paths: Sequence[str], options: ReadOptions) -> Iterator[Source]:
                 source = source.next_part()
 
 
-def repeats(name: str, earlier: str) -> str:
-    return (
-        f"{name} begins with the same events as {earlier}, and they would count double.\n"
-        "Leave one out, and check the generator's seeds."
-    )
-
-
-class SeenSamples(dict[str, str]):
-    """Names by fingerprint, to notice a copied file or a reused seed."""
-
-    def complaint(self, source: Source) -> str | None:
-        """Remember this sample, and say so if it repeats an earlier one."""
-        if (fingerprint := source.fingerprint().hex()) in self:
-            return repeats(source.info.name, self[fingerprint])
-        self[fingerprint] = source.info.name
-        return None
-
-
 def normalisation_of(
     source: Source, sums: Sums, trials: Trials, *, measuring: bool = False
 ) -> Normalisation:

@@ -230,3 +230,9 @@ def test_stored_output_opens_whole():
     assert ak.all(ak.num(events.Particle_px) == events.nParticle)
     assert found.samples[0].info.reweighted
     assert len(first_block(path, lambda block: block.records())[0]) > 0
+
+
+def test_hepmcs_root_encoding_is_refused_by_name(tmp_path):
+    files.write(tmp_path / "in.root", {"weight": np.ones(3)}, tree="hepmc3_tree")
+    with pytest.raises(InputError, match="HepMC3's ROOT encoding"):
+        api.stats(tmp_path / "in.root")
