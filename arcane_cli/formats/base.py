@@ -107,6 +107,8 @@ class OutputSpec:
     after: Sums | None
     rows_per_event: tuple[float, float] | None  # before and after
     roles: Roles = field(default_factory=Roles)
+    # The declared variations whose own W_Δ is to be stored, each with its label.
+    variation_parts: Mapping[str, str] = field(default_factory=dict)
 
 
 class Sink(ABC):

@@ -117,6 +117,10 @@ class Outcome:
     # By id, for variations with a W_Δ of their own; like `delta`, one element per row.
     variation_deltas: Mapping[str, FloatArray] = field(default_factory=dict)
 
+    def variation_parts(self, labels: Mapping[str, str]) -> dict[str, FloatArray]:
+        """s · W_Δ by label, for the variations in `OutputSpec.variation_parts`."""
+        return {label: self.scale * self.variation_deltas[name] for name, label in labels.items()}
+
     def new_values(self, numbers: NamedNumbers, role: Role) -> FloatArray:
         """W_Δ is added to a variation, never multiplied (arXiv:2502.08052, section 6)."""
         rows, values = numbers.rows, numbers.values

@@ -24,7 +24,7 @@ POWHEG_COMMENT = "#new weight"
 REMEMBERED_AS = "named_weights"
 
 _KNOWN = {
-    Role.SCALED: (W_MC_ID, W_DELTA_ID, "(EXTRA__)?PSWeight"),
+    Role.SCALED: (W_MC_ID, rf"{W_DELTA_ID}(_\w+)?", "(EXTRA__)?PSWeight"),
     Role.ABSOLUTE: (POWHEG_COMMENT,),
     Role.COPY: (
         "bias",  # MadGraph

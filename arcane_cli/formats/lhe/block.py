@@ -21,7 +21,10 @@ from arcane_cli.formats.lhe.tags import Tags
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.text.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
-from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
+from arcane_cli.method.declaration import (
+    Term,
+    own_id,
+)
 from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, require_weights
 from arcane_cli.method.history import MEND_RECORD, Records
 from arcane_cli.method.roles import Roles
@@ -31,7 +34,6 @@ PARTICLE_FIELDS = 13
 _KNOWN_FIELDS = [0, 1, 6, 7, 8, 9]  # id, status and momentum
 TRIALS = re.compile(rb"""(\s(?:trials|ntries)\s*=\s*["']?\s*)([^\s"'>]*)""")
 _RECORD = b"#arcane"
-_STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
 
 
 class LheBlock(Block):
@@ -296,8 +298,8 @@ class LheBlock(Block):
         return super().particles_of(rows)
 
     def column(self, name: str) -> FloatArray | None:
-        if name in _STORED:
-            return self.named_weights.column(_STORED[name], len(self.head_start))
+        if identifier := own_id(name):
+            return self.named_weights.column(identifier, len(self.head_start))
         return self.event_field(3) if name == "scale" else None
 
     def place(self, row: int, term: str | None = None) -> str:

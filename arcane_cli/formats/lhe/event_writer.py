@@ -13,11 +13,9 @@ from arcane_cli.formats.printing import print_weights
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import CLOSE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import Outcome, Role
 from arcane_cli.method.roles import Roles
-
-_WGT_LINES = b"".join(b"<wgt id='%s'> {} </wgt>\n" % n.encode() for n in (W_MC_ID, W_DELTA_ID))
 
 
 class EventWriter:
@@ -101,6 +99,8 @@ class EventWriter:
         )
         held = np.bincount(parent[in_block], minlength=len(blocks.row))
         if self._spec.reweighted:
+            ours = (W_MC_ID, W_DELTA_ID, *map(part_id, self._spec.variation_parts.values()))
+            lines = b"".join(b"<wgt id='%s'> {} </wgt>\n" % name.encode() for name in ours)
             # A positional block can take ours only if all declared weights come before them.
             complete = (named.style == WEIGHTS) & (counts == len(self._block.info.weight_ids))
             complete &= self._keep[elements.row] & (counts > 0)
@@ -109,13 +109,13 @@ class EventWriter:
             blank = self._block.text.skip(blocks.content, SPACE) >= blocks.closing
             usable = np.flatnonzero(((held > 0) | blank) & self._keep[blocks.row])
             usable = usable[np.diff(blocks.row[usable], append=-1) != 0]
-            self._add_ours(elements.row[complete], elements.closing[complete], b"{}\n{}\n")
-            self._add_ours(blocks.row[usable], blocks.closing[usable], _WGT_LINES)
+            self._add_ours(elements.row[complete], elements.closing[complete], b"{}\n" * len(ours))
+            self._add_ours(blocks.row[usable], blocks.closing[usable], lines)
             lacking = self._keep.copy()
             lacking[elements.row[complete]] = lacking[blocks.row[usable]] = False
             rows = np.flatnonzero(lacking)
             closing = self._block.layout.closing.start
-            self._add_ours(rows, closing[rows], b"<rwgt>\n" + _WGT_LINES + b"</rwgt>\n")
+            self._add_ours(rows, closing[rows], b"<rwgt>\n" + lines + b"</rwgt>\n")
         if not dropped.any():
             return
         singly = dropped & ~emptied[named.element]
@@ -134,11 +134,17 @@ class EventWriter:
         if not len(rows):
             return
         scale, outcome = self._outcome.scale[rows], self._outcome
-        lead, middle, tail = template.replace(b"\n", self._newline).split(b"{}")
-        w_mc, delta = (print_weights(scale * part[rows]) for part in (outcome.w_mc, outcome.delta))
+        parts = [scale * outcome.w_mc[rows], scale * outcome.delta[rows]]
+        parts += [
+            each[rows] for each in outcome.variation_parts(self._spec.variation_parts).values()
+        ]
+        *leads, tail = template.replace(b"\n", self._newline).split(b"{}")
         join = np.strings.add
-        lines = join(join(join(lead, w_mc), middle), join(delta, tail))
-        self._edits.insert_lines(before, lines, self._newline)
+        pieces = [join(lead, print_weights(part)) for lead, part in zip(leads, parts, strict=True)]
+        # In pairs, so that many parts are not copied over and over.
+        while len(pieces) > 1:
+            pieces = [*map(join, pieces[::2], pieces[1::2]), *pieces[len(pieces) // 2 * 2 :]]
+        self._edits.insert_lines(before, join(pieces[0], tail), self._newline)
 
     def _reset_trials(self) -> None:
         """The weights are now a plain average, so every event counts once."""

@@ -13,14 +13,14 @@ from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, Header, Ini
 from arcane_cli.formats.lhe.markup import attribute, closing_tag, opening_tag, weight_id
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import Role
 
 _OUR_GROUP = (
     '<weightgroup name="arcane" combine="none">\n'
     f'<weight id="{W_MC_ID}"> W_mc: the weight from the generator </weight>\n'
     f'<weight id="{W_DELTA_ID}"> W_Delta: the ARCANE correction </weight>\n'
-    "</weightgroup>\n"
+    "%s</weightgroup>\n"
 ).encode()
 _GROUP_OPEN, _GROUP_CLOSE = opening_tag(b"weightgroup"), closing_tag(b"weightgroup")
 _WEIGHT_CLOSE = re.compile(rb"[^<]*" + closing_tag(rb"weight(?:info)?").pattern)
@@ -109,14 +109,18 @@ class HeaderWriter:
                 self._edits.replace_one(start, end, b"3.0")
         elif header.root:
             self._edits.replace_one(header.root.end() - 1, header.root.end() - 1, b' version="3.0"')
+        group = _OUR_GROUP % b"".join(
+            f'<weight id="{part_id(label)}"> W_Delta of the variation {label} </weight>\n'.encode()
+            for label in self._spec.variation_parts.values()
+        )
         blocks = header.weight_blocks()
         if not blocks:
-            return b"<initrwgt>\n" + _OUR_GROUP + b"</initrwgt>\n"
+            return b"<initrwgt>\n" + group + b"</initrwgt>\n"
         in_header = [block for block in blocks if not header.init or block[0] < header.init.start]
         for start, end in in_header[-1:] + blocks[len(in_header) :][-1:]:
             unclosed = len(_GROUP_OPEN.findall(header.masked, start, end))
             unclosed -= len(_GROUP_CLOSE.findall(header.masked, start, end))
-            self._insert(end, b"</weightgroup>\n" * max(0, unclosed) + _OUR_GROUP)
+            self._insert(end, b"</weightgroup>\n" * max(0, unclosed) + group)
         return b""
 
     def _undeclare_variations(self) -> None:

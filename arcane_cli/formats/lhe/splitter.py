@@ -141,7 +141,8 @@ class Splitter:
         if not self.buffer.strip():
             return InputError(f"{self._name} is empty.\nCheck the job that was to write it.")
         return InputError(
-            f"{self._name} is not an LHE, HepMC, ROOT or LHEH5 file: it has no <LesHouchesEvents> or "
+            f"{self._name} is not an LHE, HepMC, ROOT or LHEH5 file: "
+            f"it has no <LesHouchesEvents> or "
             "<event> tag.\nCheck the name; an archive must be unpacked first."
         )
 

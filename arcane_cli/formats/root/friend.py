@@ -14,7 +14,7 @@ from arcane_cli.formats.root import names
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.internals import TreeWriter
-from arcane_cli.formats.root.new_weights import weight_parts
+from arcane_cli.formats.root.new_weights import part_branches, weight_parts
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.source import RootSource
 from arcane_cli.formats.root.tables import NTupleTable
@@ -34,6 +34,8 @@ def open_friend(source: RootSource, target: str, spec: OutputSpec) -> Iterator[S
         warn(
             f"the friend has only the nominal weight; {listed(stale)} must be combined with it as "
             "docs/root.md shows."
+            + " A declared variation has a W_Δ branch of its own."
+            * bool(spec.variation_parts)
         )
     with create_file(target, default_compression()) as file:
         yield _Friend(source, file, spec)
@@ -46,7 +48,7 @@ class _Friend(Sink):
         links = {names.FRIEND_GROUP: source.layout.group, names.FRIEND_TRIALS: source.layout.trials}
         self._copied = {new: old for new, old in links.items() if old is not None}
         types: dict[str, Any] = dict.fromkeys(
-            (names.FRIEND_WEIGHT, names.W_MC, names.W_DELTA), np.dtype(np.float64)
+            (names.FRIEND_WEIGHT, *part_branches(source.table, spec)), np.dtype(np.float64)
         )
         for new, old in self._copied.items():
             shape = source.table.shape(old)
@@ -61,7 +63,7 @@ class _Friend(Sink):
 
     def render(self, block: Block, outcome: Outcome) -> Columns:
         assert isinstance(block, RootBlock)
-        weights = {names.FRIEND_WEIGHT: outcome.weight, **weight_parts(block, outcome)}
+        weights = {names.FRIEND_WEIGHT: outcome.weight, **weight_parts(block, outcome, self._spec)}
         copied = {new: block.numbers(old).stored.copy() for new, old in self._copied.items()}
         return {name: np.where(outcome.keep, w, 0.0) for name, w in weights.items()} | copied
 

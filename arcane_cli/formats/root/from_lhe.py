@@ -25,13 +25,12 @@ from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, branch_names
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.writing import create_file
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.declaration import own_column, part_column
 from arcane_cli.method.events import Outcome, Role
 from arcane_cli.method.history import Records
 from arcane_cli.method.roles import POWHEG_COMMENT
 from arcane_cli.options import ReadOptions
 
-_OWN_BRANCHES = {W_MC_ID: names.W_MC, W_DELTA_ID: names.W_DELTA}
 _WITHOUT_BRANCH = (
     re.compile(rb"<(?!/|(?:event|eventgroup|rwgt|wgt|weights?)\b)[\w!]+"),
     re.compile(rb"<event\s+(?!trials|ntries)\w+"),
@@ -73,6 +72,9 @@ class _Conversion(Sink):
         batch, keep, counts = block.batch, outcome.keep, block.particle_counts
         records = block.stored_records() if self._terms else []
         parts = {names.W_MC: outcome.w_mc, names.W_DELTA: outcome.delta}
+        extra = {n: outcome.scale * w for n, w in parts.items() if self._spec.reweighted}
+        for label, part in outcome.variation_parts(self._spec.variation_parts).items():
+            extra[part_column(label)] = part
         events = EventColumns(
             outcome.weight[keep],
             batch.process[keep],
@@ -82,7 +84,7 @@ class _Conversion(Sink):
             counts[keep],
             _particles(block)[np.repeat(keep, counts)],
             records={each.term.name: _kept_records(each, outcome) for each in records},
-            extra={n: (outcome.scale * w)[keep] for n, w in parts.items() if self._spec.reweighted},
+            extra={name: values[keep] for name, values in extra.items()},
         )
         found = (pattern.search(block.text.data) for pattern in _WITHOUT_BRANCH)
         return _Converted(
@@ -110,7 +112,11 @@ class _Conversion(Sink):
             raise RowFault(twice % shape[1], cause, f"{_WRITE_LHE}, or give --variations drop.")
         table, by_id = np.full(shape, np.nan), np.full(len(ids), -1)
         table[index, rows], by_id[index[wanted]] = values, role[wanted]
-        return {(Role(by_id[i]), ids[i]): table[i] for i in np.flatnonzero(by_id >= 0)}
+        # The declared variations come first and as declared, which settles their branches' names.
+        declared = self._info.declaration.variations
+        place = [self._info.declaration.variation_index(i) % (len(declared) + 1) for i in ids]
+        order = sorted(np.flatnonzero(by_id >= 0).tolist(), key=place.__getitem__)
+        return {(Role(by_id[i]), (*declared, ids[i])[place[i]]): table[i] for i in order}
 
     def write(self, payload: _Converted) -> None:
         if self._writer is None:
@@ -143,7 +149,7 @@ class _Conversion(Sink):
 
     def _other_branches(self) -> dict[str, str]:
         ids = [identifier for role, identifier in self._named if not role.is_variation]
-        ours = {i: _OWN_BRANCHES[i] for i in ids if i in _OWN_BRANCHES}
+        ours = {i: own_column(i) for i in ids if own_column(i)}
         return ours | branch_names(names.NAMED_NUMBER_PREFIX, [i for i in ids if i not in ours])
 
     def _branch_roles(self) -> dict[str, str]:
@@ -154,7 +160,7 @@ class _Conversion(Sink):
         return {
             branches[identifier]: role.name.lower()
             for role, identifier in self._named
-            if role not in (usual, Role.COPY) and identifier not in _OWN_BRANCHES
+            if role not in (usual, Role.COPY) and not own_column(identifier)
         }
 
     def _require_known_branches(self, payload: _Converted) -> None:

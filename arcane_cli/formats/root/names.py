@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from arcane_cli.method.declaration import VARIATION_PREFIX as VARIATION_PREFIX
 from arcane_cli.method.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
 
 DECLARATION = "arcane"
 EVENTS = "Events"
 W_MC = W_MC_COLUMN
 W_DELTA = W_DELTA_COLUMN
-VARIATION_PREFIX = "variation_"
 
 # Only in files converted from LHE.
 LHE_HEADER = "lhe_input_header"
@@ -28,15 +28,4 @@ def record_branch(term: Term, field: str) -> str:
 
 def record_branches(term: Term) -> dict[str, int | slice]:
     """Each branch of a term's record, and its columns in a table of records."""
-    columns: dict[str, int | slice] = {"taken": 0, "factor": 1, "weight": 2, "density": 3}
-    start = len(columns)
-    arrays = {
-        "p": term.pathways,
-        "f": term.pathways,
-        "visible": term.visible,
-        "latent": term.latent,
-    }
-    for field, items in arrays.items():
-        if items:
-            columns[field] = slice(start, start := start + len(items))
-    return {record_branch(term, field): where for field, where in columns.items()}
+    return {record_branch(term, field): where for field, where in term.columns.items()}

@@ -14,18 +14,33 @@ from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.layouts import Layout
 from arcane_cli.formats.root.names import W_DELTA, W_MC, record_branch
-from arcane_cli.method.declaration import Term
+from arcane_cli.formats.root.tables import Table
+from arcane_cli.method.declaration import Term, own_id, part_column
 from arcane_cli.method.events import Outcome, Role
 
 _USE_FRIEND = "Use --friend, which writes the new weights to a small tree of their own."
 
 
-def weight_parts(block: RootBlock, outcome: Outcome) -> dict[str, FloatArray]:
-    """s · W_mc and s · W_Δ. A file that was reweighted before has its own split of the weight."""
-    parts = {W_MC: outcome.w_mc, W_DELTA: outcome.delta}
-    if all(name in block.table.branches for name in parts):
-        parts = {name: block.numbers(name).values for name in parts}
-    return {name: outcome.scale * values for name, values in parts.items()}
+def stored_parts(table: Table) -> list[str]:
+    """The branches in which an earlier reweighting split the weights."""
+    return [name for name in table.branches if own_id(name)]
+
+
+def part_branches(table: Table, spec: OutputSpec) -> list[str]:
+    """The keys of `weight_parts`."""
+    if W_MC in table.branches and W_DELTA in table.branches:
+        return stored_parts(table)
+    return [W_MC, W_DELTA, *map(part_column, spec.variation_parts.values())]
+
+
+def weight_parts(block: RootBlock, outcome: Outcome, spec: OutputSpec) -> dict[str, FloatArray]:
+    """s · W_mc and each s · W_Δ. A file that was reweighted before has its own split."""
+    names = part_branches(block.table, spec)
+    if all(name in block.table.branches for name in names):
+        return {name: outcome.scale * block.numbers(name).values for name in names}
+    varied = outcome.variation_parts(spec.variation_parts).values()
+    parts = (outcome.scale * outcome.w_mc, outcome.scale * outcome.delta, *varied)
+    return dict(zip(names, parts, strict=True))
 
 
 def is_dropped(name: str, layout: Layout, spec: OutputSpec) -> bool:
@@ -53,7 +68,7 @@ class NewWeights:
         if layout.trials is not None and spec.converted:
             yield layout.trials, np.ones(len(outcome.keep))
         factors = [record_branch(term, "factor") for term in terms if spec.keep_history]
-        for name in (W_MC, W_DELTA, *factors):
+        for name in (*stored_parts(block.table), *factors):
             if name in block.table.branches:
                 stored = block.numbers(name)
                 yield name, stored.values * outcome.scale[stored.rows]

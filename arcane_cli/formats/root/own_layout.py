@@ -6,7 +6,6 @@ with open_own_layout("events.root", declaration.text, declaration.terms) as writ
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,7 +25,7 @@ from arcane_cli.formats.root.names import (
     record_branches,
 )
 from arcane_cli.formats.root.writing import Filler, create_file, types_of
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.declaration import Term, plain_labels
 
 # In the order of an LHE particle line.
 _WHOLE_FIELDS = ("pdgId", "status", "mother1", "mother2", "color1", "color2")
@@ -59,13 +58,7 @@ class EventColumns:
 
 def branch_names(prefix: str, ids: Sequence[str]) -> dict[str, str]:
     """A distinct name for each id, in characters that TTree::Draw and RDataFrame accept."""
-    names: dict[str, str] = {}
-    for identifier in ids:
-        name = prefix + re.sub(r"[^A-Za-z0-9_]", "_", identifier)
-        while name in names.values():
-            name += "_"
-        names[identifier] = name
-    return names
+    return {identifier: prefix + label for identifier, label in plain_labels(ids).items()}
 
 
 class OwnLayoutWriter:

@@ -117,7 +117,7 @@ def output_declaration(
         xerrup = math.hypot(*(process.error for process in spec.processes.values()))
     text = spec.declaration
     step = {
-        **Declaration.parse(text, info.name).applied[-1],
+        **Declaration.parse(text, info.name, warn_of_slips=False).applied[-1],
         **(late_step or {}),
         "norm": spec.norm or _UNKNOWN,
         "xsecup": xsecup,

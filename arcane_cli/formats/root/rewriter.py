@@ -13,8 +13,14 @@ from arcane_cli.formats.root import layouts
 from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.codecs import compression_like
 from arcane_cli.formats.root.columns import selected, with_values
-from arcane_cli.formats.root.names import DECLARATION, W_DELTA, W_MC, record_branches
-from arcane_cli.formats.root.new_weights import NewWeights, is_dropped, weight_parts
+from arcane_cli.formats.root.names import DECLARATION, record_branches
+from arcane_cli.formats.root.new_weights import (
+    NewWeights,
+    is_dropped,
+    part_branches,
+    stored_parts,
+    weight_parts,
+)
 from arcane_cli.formats.root.other_objects import USE_FRIEND, OtherObjects, unfaithful
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.schemas import schema_of
@@ -55,7 +61,7 @@ def _record_branches(source: RootSource) -> list[str]:
 
 def _maybe_changed(source: RootSource) -> list[str]:
     layout = source.layout
-    own = [name for name in (W_MC, W_DELTA, layout.trials) if name in source.table.branches]
+    own = [*stored_parts(source.table), *filter(None, [layout.trials])]
     return [*layout.weight_branches, *_record_branches(source), *own]
 
 
@@ -75,7 +81,8 @@ class _Rewriter(Sink):
         dropped += [n for n in layout.variations + layout.ratios if is_dropped(n, layout, spec)]
         self._stored = schema.stored(dropped)
         self._homes = {name: schema.home(name) or name for name in _maybe_changed(source)}
-        self._filler = schema.create(file, self._stored, (W_MC, W_DELTA) if spec.reweighted else ())
+        added = part_branches(source.table, spec) if spec.reweighted else []
+        self._filler = schema.create(file, self._stored, added)
 
     def render(self, block: Block, outcome: Outcome) -> Columns:
         assert isinstance(block, RootBlock)
@@ -84,7 +91,7 @@ class _Rewriter(Sink):
         for name, values in NewWeights(block, outcome, self._spec).by_branch(terms).items():
             columns[self._homes[name]] = with_values(columns[self._homes[name]], values)
         if self._spec.reweighted:
-            columns |= weight_parts(block, outcome)
+            columns |= weight_parts(block, outcome, self._spec)
         return {name: selected(column, outcome.keep) for name, column in columns.items()}
 
     def write(self, payload: Columns) -> None:

@@ -72,7 +72,13 @@ class NamedWeights:
     def _guessing(self) -> bool:
         return self.roles.mode is None and not self.roles.stored_as_ratios
 
+    def _is_declared(self, identifier: str) -> bool:
+        """Whether the records carry it, which makes it a variation whatever its values."""
+        return self._info.declaration.variation_index(identifier, self._info.format == "root") >= 0
+
     def _role_from(self, identifier: str, tally: Tally) -> Role:
+        if self._is_declared(identifier):
+            return Role.ABSOLUTE
         if is_extra(identifier):
             return Role.SCALED if tally.finding is Finding.FOLLOWS else Role.COPY
         independent = self._guessing and tally.finding is Finding.INDEPENDENT
@@ -107,10 +113,11 @@ class NamedWeights:
             )
         self._refuse_apparent_ratios()
         varied = self._with_role(Role.ABSOLUTE, Role.RATIO)
-        if varied and self._info.declaration.deferred_pathways:
+        unfollowed = [identifier for identifier in varied if not self._is_declared(identifier)]
+        if unfollowed and self._info.declaration.deferred_pathways:
             warn(
-                f"{self._info.name}: the deferred contribution is added to every variation as it "
-                "is. It is not varied, so the variations miss that part of the uncertainty."
+                f"{self._info.name}: the deferred contribution is added to the variations that the "
+                "records do not carry. It is not varied, so they miss that uncertainty."
             )
 
     def _refuse_apparent_ratios(self) -> None:
@@ -139,7 +146,8 @@ class NamedWeights:
         self._refuse_apparent_ratios()
 
         def found(*findings: Finding) -> list[str]:
-            return self._ids(lambda _, usual, tally: usual is None and tally.finding in findings)
+            ids = self._ids(lambda _, usual, tally: usual is None and tally.finding in findings)
+            return [identifier for identifier in ids if not self._is_declared(identifier)]
 
         def tell(ids: list[str], what: str) -> None:
             if ids:
