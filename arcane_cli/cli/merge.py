@@ -4,7 +4,7 @@ import click
 
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option
-from arcane_cli.options import VARIATION_MODES, ReadOptions, path_list
+from arcane_cli.options import ReadOptions, path_list
 
 
 @click.command(
@@ -20,8 +20,8 @@ from arcane_cli.options import VARIATION_MODES, ReadOptions, path_list
 @combine_option
 @click.option(
     "--variations",
-    type=click.Choice(VARIATION_MODES),
-    help="As for `unweight`, where the weights must be rescaled.",
+    type=click.Choice(("absolute", "ratio")),
+    help="Whether the variations are absolute weights, or ratios that no rescaling changes.",
 )
 def merge(
     files: tuple[str, ...],

@@ -114,7 +114,9 @@ def _encode(plan: Plan) -> dict[str, Any]:
 def _is_version_1(body: dict[str, Any]) -> bool:
     """Whether the first release could follow it. That one passes over keys of the top level."""
     known = {*body["settings"], *body["reading"]} <= _VERSION_1_OPTIONS
-    return known and body["norm"] != "process" and body["reading"]["norm"] in (None, "average", "sum")
+    return (
+        known and body["norm"] != "process" and body["reading"]["norm"] in (None, "average", "sum")
+    )
 
 
 def _options(options: Settings | ReadOptions) -> dict[str, Any]:

@@ -96,7 +96,17 @@ class Process:
             return None
         errors = (sample.normalisation.error or 0.0 for sample in self.samples)
         own = math.hypot(*(s * e for s, e in zip(self.shares, errors, strict=True)))
-        return max(own, self._error_of_plans())
+        return max(own, self._error_of_integrations(), self._error_of_plans())
+
+    def _error_of_integrations(self) -> float:
+        """Shards whose headers state the very same cross section share its error."""
+        shared: dict[tuple[float, float], float] = {}
+        for sample, share in zip(self.samples, self.shares, strict=True):
+            label = sample.shard.label
+            if label.xsecup is not None and not sample.info.evidence.running:
+                key, error = (label.xsecup, label.xerrup), sample.normalisation.error or 0.0
+                shared[key] = shared.get(key, 0.0) + share * min(label.xerrup, error)
+        return math.hypot(*shared.values())
 
     def _error_of_plans(self) -> float:
         """Outputs of one plan share the error of its survey; each adds that of its rejection."""

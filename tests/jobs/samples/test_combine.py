@@ -98,6 +98,18 @@ def test_shards_of_one_process_are_averaged_even_under_add(tmp_path):
         assert arcane_cli.stats(paths, combine="add").cross_section == pytest.approx(expected)
 
 
+def test_shards_of_one_integration_share_its_error(tmp_path):
+    def error(values):
+        paths = [
+            files.write(tmp_path / f"{seed}.lhe", np.full(50, value), seed, xsecup=value)
+            for seed, value in enumerate(values)
+        ]
+        return quiet_stats(paths).cross_section_error
+
+    assert error([300] * 4) == pytest.approx(1)
+    assert error([299, 300, 301, 302]) == pytest.approx(0.5, rel=0.01)
+
+
 @pytest.mark.parametrize("xsecup", [lambda seed: None, lambda seed: 70 + 3 * seed])
 def test_sherpa_shards_are_one_process(xsecup, tmp_path):
     paths = [tmp_path / f"{seed}.lhe" for seed in range(24)]
