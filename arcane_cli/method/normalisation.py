@@ -125,7 +125,7 @@ def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | 
     value, stated = found.cross_section(sums), evidence.xsecup
     if value is None or stated is None:
         return None
-    if agrees(evidence, sums, found.to_pb or 0.0) and 0.5 < value / stated < 2:
+    if _within_errors(found, evidence, sums) and 0.5 < value / stated < 2:
         return None
     advice = "; --norm xsecup keeps the other" if _fixes_scale(stated, sums) else ""
     return (
@@ -140,16 +140,25 @@ def doubt_if_far(found: Normalisation, evidence: Evidence, sums: Sums) -> Normal
     inferred = evidence.declared is None and evidence.layout is None and not evidence.running
     if not inferred or value is None or stated is None or _is_dummy(stated):
         return found
-    to_pb, ratio = found.to_pb or 0.0, value / stated
-    spread = to_pb * sums.sum_error() / sums.events
+    if found.kind == "trials" and evidence.producer == "Sherpa":
+        return found  # its counts are no guess, and its XSECUP is a rough one at best
+    ratio, spread = value / stated, (found.to_pb or 0.0) * sums.sum_error() / sums.events
     # Positive weights cannot be far too large by chance, however much they scatter.
     gross = not 0.1 < ratio < 10 and (
         abs(value - stated) > 2.5 * spread or not sums.negative_events
     )
-    if not gross and (abs(ratio - 1) < _FAR or agrees(evidence, sums, to_pb)):
+    if not gross and (abs(ratio - 1) < _FAR or _within_errors(found, evidence, sums)):
         return found
     doubt = f"the weights then give {value:.6g} pb, and XSECUP is {stated:.6g} pb"
     return replace(found, to_pb=None, error=None, doubt=doubt, contradicted=True)
+
+
+def _within_errors(found: Normalisation, evidence: Evidence, sums: Sums) -> bool:
+    if found.kind == "trials":  # the counts scatter too
+        miss = (found.cross_section(sums) or 0.0) - (evidence.xsecup or 0.0)
+        if abs(miss) <= 5 * (found.error or 0.0):
+            return True
+    return agrees(evidence, sums, found.to_pb or 0.0)
 
 
 def _is_dummy(xsecup: float) -> bool:

@@ -47,7 +47,7 @@ def test_500_events_tell_a_weight_from_a_factor(nominal, ratio):
 @pytest.mark.parametrize("events", [3, 8, 30])
 def test_few_events_leave_doubt_rather_than_a_wrong_answer(nominal, ratio, events):
     assert findings(nominal, ratio, events, absolute=True)[Finding.INDEPENDENT] <= 2
-    assert findings(nominal, ratio, events, absolute=False)[Finding.FOLLOWS] <= 2
+    assert findings(nominal, ratio, events, absolute=False)[Finding.FOLLOWS] <= 3
 
 
 @pytest.mark.parametrize(

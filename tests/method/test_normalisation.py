@@ -198,3 +198,10 @@ def test_equal_weights_carry_the_headers_relative_error(weight, tmp_path):
     assert (found.cross_section, found.cross_section_error) == pytest.approx((weight, weight / 100))
     arcane_cli.unweight(source, tmp_path / "out.lhe", reading=ReadOptions(norm="average"))
     assert header_of(tmp_path / "out.lhe").error == pytest.approx(weight / 100)
+
+
+def test_the_scatter_of_trial_counts_is_no_contradiction(tmp_path, recwarn):
+    events = [event_text(8.0, attributes=f" ntries='{n}'") for n in [1, 1, 1, 13] * 5]
+    (source := tmp_path / "in.lhe").write_text(file_text(events, processes=["2.8 0.01 8 1"]))
+    assert arcane_cli.unweight(source, tmp_path / "out.lhe").cross_section_after[0] == 2
+    assert not [w for w in recwarn if "XSECUP is" in str(w.message)]
