@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import sys
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,11 +9,16 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
-from arcane_cli.jobs.tables import percent, table, with_error
-from arcane_cli.jobs.verdicts import pathway_rows, verdict_heading
+from arcane_cli.jobs.tables import table
+from arcane_cli.jobs.verdicts import describe_reach, describe_scope, pathway_rows, verdict_heading
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, Verdict
+
+_JOIN = (
+    "\nThe files pass together, but each lacks a pathway that another has. Join them first, with "
+    "`arcane merge FILE... -o joined.lhe.gz`, and reweight that."
+)
 
 
 @click.command(epilog=common.example("arcane check events.lhe.gz"))
@@ -30,8 +36,8 @@ if TYPE_CHECKING:
 def check(as_json: bool, **arguments: Any) -> None:
     """Test whether the history records can be trusted.
 
-    Looks for wrong densities and for latents that are not uniform, which would bias a reweighting.
-    Exits with 3 if a test fails.
+    Looks for wrong densities, for traces of the pathway in what the events show, and for latents
+    that are not uniform. Each would bias a reweighting. Exits with 3 if a test fails.
     """
     verdicts = api.check(**arguments)
     passed = all(verdict.passed for verdict in verdicts)
@@ -39,26 +45,33 @@ def check(as_json: bool, **arguments: Any) -> None:
         common.emit_json({"passed": passed, "files": [verdict.as_dict() for verdict in verdicts]})
     else:
         common.emit("\n\n".join(map(_describe, verdicts)))
+        if _only_together(verdicts):
+            common.emit(_JOIN)
     if not passed:
         sys.exit(ExactnessError.exit_code)
+
+
+def _only_together(verdicts: list[Verdict]) -> bool:
+    failed = [verdict for verdict in verdicts if not verdict.passed]
+    return (
+        bool(failed)
+        and verdicts[-1].pooled
+        and verdicts[-1].passed
+        and all(any(not p.events for t in each.terms for p in t.pathways) for each in failed)
+    )
 
 
 def _describe(verdict: Verdict) -> str:
     word = common.styled("passed", "green") if verdict.passed else common.styled("FAILED", "red")
     heading = verdict_heading(verdict, word)
-    return "\n".join([heading, *verdict.describe_findings(), *map(_describe_term, verdict.terms)])
+    scope = textwrap.fill(describe_scope(verdict), 100)
+    return "\n".join(
+        [heading, *verdict.describe_findings(), scope, *map(_describe_term, verdict.terms)]
+    )
 
 
 def _describe_term(term: TermSummary) -> str:
     rows = pathway_rows(term, "pathway")
     lines = ["", f"Term {term.name}, {term.records:,} records", table(rows)]
-    if term.detectable_bias:
-        shift = with_error(term.bias, term.bias_error, " %", 100)
-        lines.append(
-            f"Closure: W_Δ moves the cross section by {shift}. "
-            f"This sample could have revealed a bias of {percent(term.detectable_bias, 2)}."
-        )
-    if term.detectable_latent_cut:
-        cut = percent(term.detectable_latent_cut, 2)
-        lines.append(f"It could have revealed a cut that removes {cut} from the end of a latent.")
+    lines += describe_reach(term)
     return "\n".join([*lines, *(f"Note: {note}" for note in term.notes)])

@@ -67,6 +67,9 @@ def _notes(result: Result) -> Iterator[str]:
             )
     if (verdict := result.verdict) and verdict.passed and verdict.tests:
         yield f"The records pass {verdict.tests:,} exactness tests."
+        if verdict.particle_share is not None and verdict.particle_share < 1:
+            share = percent(verdict.particle_share, 2)
+            yield f"Those on particles used {share} of the events; `arcane check` uses all."
 
 
 def describe_preview(preview: Preview, deferred: bool) -> str:

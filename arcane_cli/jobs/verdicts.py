@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import number, percent
+from arcane_cli.jobs.tables import number, percent, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, Verdict
@@ -17,6 +18,27 @@ def verdict_heading(verdict: Verdict, outcome: str) -> str:
         f"{verdict.name}: {outcome}. Of {verdict.tests:,} tests the worst is at "
         f"{verdict.largest_score:.1f} σ; the limit is {verdict.threshold:.1f} σ."
     )
+
+
+def describe_scope(verdict: Verdict) -> str:
+    """What the records were tested in."""
+    text = f"Tested in {', '.join(verdict.variables) or 'no variable, since none varies'}."
+    if verdict.particle_share is None:
+        text += " The particles could not be read."
+    return text
+
+
+def describe_reach(term: TermSummary) -> Iterator[str]:
+    for each in term.closures:
+        what = "the shift" if each.name == "shift" else f"W_Δ of {each.name}"
+        shift = with_error(each.bias, each.error, " %", 100)
+        yield (
+            f"Closure: {what} moves the cross section by {shift}. "
+            f"This sample could have revealed a bias of {percent(each.detectable, 2)}."
+        )
+    if term.detectable_latent_cut:
+        cut = percent(term.detectable_latent_cut, 2)
+        yield f"It could have revealed a cut that removes {cut} from the end of a latent."
 
 
 def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:

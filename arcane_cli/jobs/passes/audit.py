@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.jobs.passes.showing import Showing
@@ -45,7 +46,7 @@ class Audit:
             return self._verdicts
         name = f"all {len(self._verdicts)} files together"
         (tallies,) = self.pooled.values()
-        return [*self._verdicts, judge(name, tallies, self.unweighted)]
+        return [*self._verdicts, replace(judge(name, tallies, self.unweighted), pooled=True)]
 
     def _close_sample(self) -> None:
         info, tallies, self._tallies = self._info, self._tallies, []

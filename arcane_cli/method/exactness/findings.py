@@ -7,16 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arcane_cli.errors import quote
 from arcane_cli.method.exactness.causes import Diagnosis
 from arcane_cli.method.exactness.noise import ratio
 from arcane_cli.method.exactness.regions import RANGE, Region
+from arcane_cli.method.exactness.residuals import SHIFT
 from arcane_cli.method.exactness.scores import LATENT_RANGES, Scores
 from arcane_cli.method.exactness.tally import LATENT_EDGES
+
+_SHIFT_CAUSE = "what the generator adds is not drawn like what it takes away"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One failed test. `test` is `frequency`, `closure` or `latent`; `cause` may be empty."""
+    """A failed `test`: `frequency`, `closure`, `shift` or `latent`. `cause` may be empty."""
 
     test: str
     term: str
@@ -44,14 +48,39 @@ def findings_of(scores: Scores, threshold: float) -> Iterator[Finding]:
             yield Finding(
                 "frequency", term.name, name, str(region), score, message, diagnosis.cause()
             )
-        elif test == k:
-            message = f"W_Δ does not average to 0 {region}{_size(scores, total)}"
+        elif scores.closures.get(test) == SHIFT:
+            message = f"the shift does not average to 0 {region}{_size(scores, total)}"
+            yield Finding("shift", term.name, None, str(region), score, message, _SHIFT_CAUSE)
+        elif test in scores.closures:
+            which = "" if test == k else f"with {scores.closures[test]}, "
+            message = f"{which}W_Δ does not average to 0 {region}{_size(scores, total)}"
             yield Finding(
                 "closure", term.name, None, str(region), score, message, diagnosis.cause()
             )
         else:
-            yield _tilted_latent(scores, term.latent[test - k - 1], region, score)
+            yield _tilted_latent(
+                scores, term.latent[test - k - len(scores.closures)], region, score
+            )
     yield from _latent_findings(scores, threshold)
+    yield from _variation_findings(scores, threshold, bool((np.abs(every) <= threshold).all()))
+
+
+def _variation_findings(
+    scores: Scores, threshold: float, nominal_passes: bool
+) -> Iterator[Finding]:
+    """The worst variation of each of the two tests."""
+    term, where = scores.tally.term, str(Region(None))
+    kinds = (("closure", "W_Δ", "f"), ("shift", "the shift", "shift"))
+    for (test, what, field), score in zip(kinds, ratio(*scores.varied), strict=True):
+        if failed := int((np.abs(score) > threshold).sum()):
+            worst = int(np.abs(score).argmax())
+            more = f", nor of {failed - 1:,} more" * (failed > 1)
+            name = quote(term.variations[worst])
+            message = f"{what} of the variation {name} does not average to 0{more}"
+            cause = (
+                f"that variation's {field}, since the nominal one passes" if nominal_passes else ""
+            )
+            yield Finding(test, term.name, None, where, float(score[worst]), message, cause)
 
 
 def _how_often(excess: float | None) -> str:

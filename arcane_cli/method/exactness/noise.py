@@ -46,6 +46,12 @@ def binned_moments(x: FloatArray, slot: IntArray, slots: int) -> FloatArray:
     return np.array(sums, np.float64).reshape(3, 2, slots).swapaxes(0, 1)
 
 
+def moments_of(x: FloatArray) -> FloatArray:
+    """Side, power, and the axes of x but the last."""
+    sides = (np.maximum(x, 0), np.maximum(-x, 0))
+    return np.array([[s.sum(-1), np.vecdot(s, s), np.vecdot(s * s, s)] for s in sides])
+
+
 def weighted_moments(moments: FloatArray, weights: FloatArray) -> FloatArray:
     """The moments of Σ weight[slot] · x, for each row of weights. Slots come last."""
     kept, flipped = np.maximum(weights, 0).T, np.maximum(-weights, 0).T
@@ -90,9 +96,7 @@ class Noise:
         return cls(bound, np.full(bound.shape, np.inf), np.zeros((2, *bound.shape)))
 
     @classmethod
-    def estimated(
-        cls, moments: FloatArray, predicted: FloatArray, bound: FloatArray, heavy: Any
-    ) -> Noise:
+    def estimated(cls, moments: FloatArray, predicted: Any, bound: Any, heavy: Any) -> Noise:
         """`heavy` is the size of a heavy term in the whole sample."""
         seen = squares_of(moments)
         sizes, squares, cubes = moments.swapaxes(0, 1)
@@ -100,7 +104,12 @@ class Noise:
         local = np.maximum(typical, np.sqrt(typical * ratio(cubes, squares)))
         count = ratio(sizes, typical)
         missing = local + _UNSEEN * np.maximum(heavy, heavy_term(moments)) / (1 + count)
+        bound = np.broadcast_to(bound, seen.shape)
         return cls(bound, np.maximum(seen, bounded_variance(seen, predicted)), missing)
+
+    def put(self, tests: int | slice, other: Noise) -> None:
+        self.bound[tests], self.base[tests] = other.bound, other.base
+        self.missing[:, tests] = other.missing
 
     def at(self, total: FloatArray) -> FloatArray:
         missing = np.where(total > 0, self.missing[NEGATIVE], self.missing[POSITIVE])

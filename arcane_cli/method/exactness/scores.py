@@ -21,6 +21,7 @@ from arcane_cli.method.exactness.noise import (
     weighted_moments,
 )
 from arcane_cli.method.exactness.regions import SCATTER, Division, Region, divide
+from arcane_cli.method.exactness.residuals import SHIFT, closures_of
 from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
 
 _MIN_SEEN = 10
@@ -47,6 +48,10 @@ class Scores:
     def __init__(self, tally: TermTally, unweighted: bool) -> None:
         self.tally, self.k = tally, len(tally.term.pathways)
         self.taken = tally.pathways[t.TAKEN]
+        # The tests of what W_Δ is made of, by their row.
+        self.closures = dict(
+            enumerate(closures_of(tally.term) + (SHIFT,) * tally.term.shift, self.k)
+        )
         self.factor_varies = tally.largest_r > 1.001 * tally.smallest_r
         piled_up = tally.at_floor == tally.records or (self.factor_varies and tally.at_floor > 1)
         self.maybe_unweighted = unweighted or piled_up
@@ -74,19 +79,40 @@ class Scores:
         return np.concatenate(parts, axis=-1)
 
     def _noise_law(self) -> Noise:
-        pathway_tests, binned = slice(self.k + 1), self.tally.binned
+        pathway_tests, binned = slice(self.tally.calibration.shape[1]), self.tally.binned
         inflation = np.full((len(self.total), 1), self._latent_inflation)
         inflation[pathway_tests] = self._pathway_inflation
-        predicted = self.in_regions(binned.predicted, 2) * inflation
-        law = Noise.exact(bounded_variance(squares_of(self.moments), predicted))
+        predicted = self.in_regions(binned.predicted, 2)
+        law = Noise.exact(bounded_variance(squares_of(self.moments), predicted * inflation))
+        if self.tally.term.shift:
+            # Its variance is the generator's estimate, and bounds nothing.
+            row = pathway_tests.stop
+            moments = self.moments[:, :, row]
+            heavy = max(heavy_term(moments[..., 0]), self._heavy_weight)
+            law.put(row, Noise.estimated(moments, predicted[row], np.inf, heavy))
         if self.too_rare:
             law.bound[pathway_tests] = np.inf
         elif self._pathway_inflation > 1.01 and not (self.maybe_unweighted and self.factor_varies):
             moments = self.moments[:, :, pathway_tests]
             heavy = heavy_term(moments[..., :1])
-            sharp = Noise.estimated(moments, self._calibrated(), law.bound[pathway_tests], heavy)
-            law.base[pathway_tests], law.missing[:, pathway_tests] = sharp.base, sharp.missing
+            bound = law.bound[pathway_tests]
+            law.put(pathway_tests, Noise.estimated(moments, self._calibrated(), bound, heavy))
         return law
+
+    @property
+    def _heavy_weight(self) -> FloatArray:
+        return ratio(*self.tally.weights[::-1])
+
+    @cached_property
+    def varied(self) -> tuple[FloatArray, FloatArray]:
+        """Each variation's sums over all events, and their noise: (closure, shift), variation."""
+        moments, nominal = self.tally.varied, [self.k, max(self.closures)]
+        law = Noise.estimated(moments, 0.0, np.inf, self._heavy_weight)
+        # The nominal weight's records know by how much the squares seen fall short.
+        variance = np.fmin(self.law.bound, self.law.base)[nominal, :1]
+        shortfall = np.fmax(variance / squares_of(self.moments)[nominal, :1], 1.0)
+        law.base[:] *= shortfall
+        return total_of(moments), np.nan_to_num(law.at(total_of(moments)), posinf=0)
 
     def _calibrated(self) -> FloatArray:
         """The predicted variance, with each pathway's p / density as the whole sample shows it."""
@@ -94,10 +120,12 @@ class Scores:
         mismatch = ratio(*self.tally.calibration)  # test, pathway taken
         known = (self.taken >= _MIN_SEEN) & (mismatch > 0)
         mismatch = np.where(known, mismatch, np.maximum(mismatch.max(axis=1, keepdims=True), 1.0))
-        own, rest, closure = np.split(self.in_regions(self.tally.binned.linear, 2), 3)
+        own, rest, *closures = self.in_regions(self.tally.binned.linear, 2).reshape(
+            len(mismatch) - k + 2, k, -1
+        )
         of_rest = np.where(np.eye(k, dtype=bool), 0.0, mismatch[:k]).max(axis=1, keepdims=True)
         frequency = np.diag(mismatch)[:, None] * own + of_rest * rest
-        return np.vstack([frequency, mismatch[k] @ closure])
+        return np.vstack([frequency, *map(np.matmul, mismatch[k:], closures)])
 
     @cached_property
     def scatter(self) -> tuple[list[Region], FloatArray]:
@@ -165,11 +193,11 @@ class Scores:
         live = (self.noise > 0) & np.isfinite(self.noise)
         scatter = int(live.any(axis=1).sum()) * len(self.scatter[0])
         latents = int((self.latent_shares[1] > 0).sum()) + len(self.tally.latent_pairs)
-        return int(live.sum()) + scatter + latents
+        return int(live.sum()) + scatter + latents + int(np.count_nonzero(self.varied[1]))
 
     @property
     def largest(self) -> float:
         pairs = [score for _, score in self.latent_pairs]
-        arrays = (self.binned, self.scatter[1], self.latent_shares[2])
+        arrays = (self.binned, self.scatter[1], self.latent_shares[2], ratio(*self.varied))
         every = np.concatenate([*map(np.ravel, arrays), pairs])
         return float(np.abs(every).max(initial=0))

@@ -16,15 +16,14 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.method.declaration import Term
 from arcane_cli.method.exactness.axes import SLOTS, Axes, Axis, RangeAxis, Shown
-from arcane_cli.method.exactness.noise import binned_moments
+from arcane_cli.method.exactness.noise import binned_moments, moments_of
+from arcane_cli.method.exactness.residuals import SAME, Residuals, closures_of
 from arcane_cli.method.history import History, Records
 
 # Cuts tend to sit at the ends.
 LATENT_EDGES = np.array(
     [0, 1 / 1024, 1 / 256, 1 / 64, *np.arange(1, 32) / 32, 63 / 64, 255 / 256, 1023 / 1024, 1]
 )
-_SAME = 1e-4
-_LARGE = 1e140
 # Sums for each pair of pathways serve only to name a cause, and grow with their square.
 _MOST_PAIRED = 8
 
@@ -41,7 +40,7 @@ class Binned:
 
     moments: FloatArray  # test, side, power
     predicted: FloatArray  # test: Σ E[x²], were u the same on any pathway
-    linear: FloatArray  # the same less one factor of p / density, in the parts of `_Terms`
+    linear: FloatArray  # the same less one factor of p / density, in the parts of `Residuals`
     expected: FloatArray  # pathway: Σ u · its share
     paired: FloatArray  # pathway whose share is summed, pathway taken
     counts: FloatArray
@@ -52,10 +51,7 @@ class Binned:
 
 @dataclass
 class TermTally:
-    """Tests are ordered: one per pathway, the closure, one per latent.
-
-    The axes are the declared ones, the cheap ones and the costly ones. The first is of all events.
-    """
+    """The axes are the declared ones, the cheap and the costly. The first holds all events."""
 
     term: Term
     axes: tuple[Axis, ...]
@@ -65,6 +61,8 @@ class TermTally:
     calibration: FloatArray  # (Σx², the same less one factor of p / density), test, pathway taken
     latents: FloatArray  # latent, (Σr, Σr²), pathway, bin
     latent_pairs: FloatArray  # pair, (Σx, Σx²)
+    varied: FloatArray  # side, power, (closure, shift), variation
+    weights: FloatArray  # Σ|W| and ΣW² of the records
     total_weight: float
     chosen: int  # records whose costly variables were read
     unreadable: int  # and those where that failed
@@ -81,13 +79,13 @@ class TermTally:
     def merge(self, other: TermTally) -> None:
         for mine, theirs in zip(self.binned.arrays(), other.binned.arrays(), strict=True):
             mine += theirs
-        for field in fields(self)[4:11]:
+        for field in fields(self)[4:13]:
             setattr(self, field.name, getattr(self, field.name) + getattr(other, field.name))
         self.largest_u = max(self.largest_u, other.largest_u)
         self.largest_r = max(self.largest_r, other.largest_r)
         self.smallest_r = min(self.smallest_r, other.smallest_r)
         floor = min(self.floor, other.floor)
-        self.at_floor = sum(t.at_floor for t in (self, other) if t.floor <= floor * (1 + _SAME))
+        self.at_floor = sum(t.at_floor for t in (self, other) if t.floor <= floor * (1 + SAME))
         self.floor = floor
 
 
@@ -111,81 +109,39 @@ def merge_tallies(total: list[TermTally], more: list[TermTally]) -> None:
             mine.merge(other)
 
 
-class _Terms:
-    """Each record's x in every test, and what the record predicts of x². Records come last."""
+def _binned(
+    residuals: Residuals, slots: list[IntArray], rows: BoolArray | slice, weight: float
+) -> Binned:
+    """`slots` are those of `rows` on each axis, and each of these stands for `weight` rows."""
+    size, k = len(slots) * SLOTS, residuals.k
+    cell = np.array(slots, np.int64) + SLOTS * np.arange(len(slots))[:, None]
 
-    def __init__(self, history: History, records: Records) -> None:
-        self.taken, self.k = records.taken, len(records.term.pathways)
-        p, f = records.p.T, records.f.T
-        # r undoes earlier rejection; u also undoes the difference between p and the true density.
-        self.r = r = np.abs(history.factor[records.rows])
-        self.mismatch = records.of_taken(records.p) / records.density
-        self.u = u = (r * self.mismatch).clip(-_LARGE, _LARGE)
-        self.share = share = p / p.sum(axis=0)
-        self.took = records.taken == np.arange(self.k)[:, None]
-        self.size = np.abs(history.weight[records.rows])
-        self.floor = float(self.size.min(initial=np.inf, where=self.size > 0))
+    def sums(columns: FloatArray, cell: IntArray = cell, size: int = size) -> FloatArray:
+        each = np.tile(columns[:, rows], len(slots))
+        return np.array([np.bincount(cell.ravel(), column, size) for column in each], np.float64)
 
-        stage_weight = np.where((p > 0) & ~np.isnan(f), f / p, 0.0)
-        others = np.abs(history.product / history.stage_weights[records.term.stage])[records.rows]
-        self.boost = self._boost(stage_weight * (r * others))
-        surplus = (share * stage_weight).sum(axis=0) - stage_weight
-        rounding = np.abs(surplus) <= 1e-9 * np.abs(stage_weight)
-        surplus = np.where(rounding | (p == 0), 0.0, surplus)
-        tilt = r * (2 * records.latent.T - 1)
-        self.x = np.vstack([u * (self.took - share), u * records.of_taken(surplus.T), tilt])
-
-        # By the pathway that would be taken: for each frequency its own and the others; closure.
-        spread = share * self.boost * np.abs(u * r)
-        own, rest = spread * (1 - share) ** 2, np.abs(spread.sum(axis=0) - spread) * share**2
-        closure = spread * surplus**2
-        self.linear = np.vstack([own, rest, closure])
-        variance = np.vstack([own + rest, closure.sum(axis=0)]) * np.abs(self.mismatch)
-        self.predicted = np.vstack([variance, np.broadcast_to(r * r / 3, tilt.shape)])
-
-    def _boost(self, weight: FloatArray) -> FloatArray:
-        """Had the file been unweighted, a pathway below the floor would be rare but heavy."""
-        boost = self.floor / np.abs(weight)
-        possible = ~self.took & (boost > 1 + _SAME) & (boost < _LARGE)
-        if len(self.r) and self.r.max() <= (1 + _SAME) * self.r.min():
-            # One factor for all shows that no pathway here was thinned out.
-            possible &= ~self.took.any(axis=1, keepdims=True)
-        return np.where(possible, boost, 1.0)
-
-    def binned(self, slots: list[IntArray], rows: BoolArray | slice, weight: float) -> Binned:
-        """`slots` are those of `rows` on each axis, and each of these stands for `weight` rows."""
-        size, k = len(slots) * SLOTS, self.k
-        taken = self.taken[rows]
-        cell = np.array(slots, np.int64).reshape(len(slots), len(taken))
-        cell += SLOTS * np.arange(len(slots))[:, None]
-
-        def sums(columns: FloatArray, cell: IntArray = cell, size: int = size) -> FloatArray:
-            each = np.tile(columns, len(slots))
-            return np.array([np.bincount(cell.ravel(), c, size) for c in each], np.float64)
-
-        expected = (self.u * self.share)[:, rows] * weight
-        paired = np.zeros((0, 0, size))
-        if k <= _MOST_PAIRED:
-            paired = sums(expected, cell + size * taken, k * size).reshape(k, k, size)
-        arrays = (
-            np.array([binned_moments(x[rows] * weight, cell, size) for x in self.x]),
-            sums(self.predicted[:, rows]) * weight**2,
-            sums(self.linear[:, rows]) * weight**2,
-            paired.sum(axis=1) if len(paired) else sums(expected),
-            paired,
-            np.bincount(cell.ravel(), minlength=size).astype(np.float64),
-        )
-        return Binned(*(a.reshape(*a.shape[:-1], len(slots), SLOTS) for a in arrays))
+    expected, paired = residuals.u * residuals.share * weight, np.zeros((0, 0, size))
+    if k <= _MOST_PAIRED:
+        paired = sums(expected, cell + size * residuals.taken[rows], k * size).reshape(k, k, size)
+    arrays = (
+        np.array([binned_moments(x[rows] * weight, cell, size) for x in residuals.x]),
+        sums(residuals.predicted) * weight**2,
+        sums(residuals.linear) * weight**2,
+        paired.sum(axis=1) if len(paired) else sums(expected),
+        paired,
+        np.bincount(cell.ravel(), minlength=size).astype(np.float64),
+    )
+    return Binned(*(array.reshape(*array.shape[:-1], len(slots), SLOTS) for array in arrays))
 
 
 def _tally(
     history: History, records: Records, declared: tuple[Axis, ...], axes: Axes, shown: Shown
 ) -> TermTally:
-    terms, rows = _Terms(history, records), records.rows
+    residuals, rows = Residuals(history, records), records.rows
     full = (*declared, *axes.cheap) or (RangeAxis(""),)
     columns = [*records.visible.T, *(shown.cheap[axis.name][rows] for axis in axes.cheap)]
     slots = [a.index(c) for a, c in zip(full, columns or [np.zeros(len(rows))], strict=True)]
-    binned = terms.binned(slots, slice(None), 1.0)
+    binned = _binned(residuals, slots, slice(None), 1.0)
 
     chosen = np.full(len(rows), shown.costly is not None)
     if shown.chosen is not None:
@@ -194,12 +150,14 @@ def _tally(
         values, picked = shown.costly or {}, rows[chosen]
         slots = [a.index(values[a.name][picked]) if values else picked for a in axes.costly]
         pairs = zip(
-            binned.arrays(), terms.binned(slots, chosen, 1 / shown.share).arrays(), strict=True
+            binned.arrays(),
+            _binned(residuals, slots, chosen, 1 / shown.share).arrays(),
+            strict=True,
         )
         binned = Binned(*(np.concatenate(pair, axis=-2) for pair in pairs))
 
-    r, size, floor = terms.r, terms.size, terms.floor
-    squares = terms.x[: terms.k + 1] ** 2
+    r, size, floor = residuals.r, residuals.size, residuals.floor
+    squares = residuals.x[: residuals.k + len(closures_of(records.term))] ** 2
     signs = np.where(records.latent.T < 0.5, -1.0, 1.0)
     latent_pairs = [((r * a * b).sum(), (r * r).sum()) for a, b in combinations(signs, 2)]
     stage = history.stage_weights[records.term.stage]
@@ -208,19 +166,24 @@ def _tally(
         (*full, *axes.costly),
         len(axes.costly),
         binned,
-        pathways=_pathway_sums(records, np.abs(terms.u), (terms.share / terms.boost).sum(axis=1)),
-        calibration=np.array([squares, squares / np.abs(terms.mismatch)]) @ (1.0 * terms.took.T),
+        pathways=_pathway_sums(
+            records, np.abs(residuals.u), (residuals.share / residuals.boost).sum(axis=1)
+        ),
+        calibration=np.array([squares, squares / np.abs(residuals.mismatch)])
+        @ (1.0 * residuals.took.T),
         latents=_latent_sums(records, r),
         latent_pairs=np.array(latent_pairs).reshape(-1, 2),
+        varied=moments_of(residuals.varied()),
+        weights=np.array([size.sum(), (size * size).sum()]),
         total_weight=float((np.abs(history.factor) * stage)[rows].sum())
         + float(np.delete(history.factor, rows).sum()),
         chosen=int(chosen.sum()),
         unreadable=len(rows) if axes.costly and shown.costly is None else 0,
-        largest_u=float(np.abs(terms.u).max(initial=0)),
+        largest_u=float(np.abs(residuals.u).max(initial=0)),
         largest_r=float(r.max(initial=0)),
         smallest_r=float(r.min(initial=np.inf)),
         floor=floor,
-        at_floor=int((np.abs(size - floor) <= _SAME * floor).sum()) if floor < np.inf else 0,
+        at_floor=int((np.abs(size - floor) <= SAME * floor).sum()) if floor < np.inf else 0,
     )
 
 
@@ -229,8 +192,8 @@ def _pathway_sums(records: Records, u: FloatArray, survivors: FloatArray) -> Flo
         return np.bincount(records.taken, values, len(survivors)).astype(np.float64)
 
     f, p = records.of_taken(records.f), records.of_taken(records.p)
-    off_f = np.abs(records.weight * records.density - f) > _SAME * np.abs(f)
-    off_p = np.abs(records.density - p) > _SAME * p
+    off_f = np.abs(records.weight * records.density - f) > SAME * np.abs(f)
+    off_p = np.abs(records.density - p) > SAME * p
     sums = [*map(per_pathway, (None, u, u * u)), survivors]
     return np.array([*sums, *map(per_pathway, (np.isnan(f), off_f, off_p))])
 

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from arcane_cli.arrays import FloatArray
 from arcane_cli.method.exactness import tally as t
 from arcane_cli.method.exactness.findings import Finding, findings_of
 from arcane_cli.method.exactness.noise import score_limit
+from arcane_cli.method.exactness.residuals import SHIFT
 from arcane_cli.method.exactness.scores import LATENT_RANGES, Scores
 from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
 
@@ -22,6 +24,16 @@ class PathwaySummary:
     events: int
     seen_over_expected: float | None
     detectable: float | None  # the relative error of its density that would have failed
+
+
+@dataclass(frozen=True)
+class Closure:
+    """How far one part of W_Δ moves the cross section, as fractions of that."""
+
+    name: str  # a built-in function, or `shift`
+    bias: float
+    error: float
+    detectable: float | None
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,7 @@ class TermSummary:
     detectable_latent_cut: float | None
     pathways: tuple[PathwaySummary, ...]
     notes: tuple[str, ...]
+    closures: tuple[Closure, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,7 @@ class Verdict:
     terms: tuple[TermSummary, ...]
     variables: tuple[str, ...] = ()  # those that vary, and were tested in
     particle_share: float | None = None  # of the records, if their particles were tested
+    pooled: bool = False  # whether it is of several files together
 
     @property
     def passed(self) -> bool:
@@ -123,7 +137,16 @@ def _summary(scores: Scores, threshold: float) -> TermSummary:
         float(visible_cuts.min()) if len(visible_cuts) else None,
         pathways,
         tuple(_notes(scores)),
+        tuple(_closures(scores, reach)),
     )
+
+
+def _closures(scores: Scores, reach: FloatArray) -> Iterator[Closure]:
+    whole = abs(scores.tally.total_weight)
+    for row, name in scores.closures.items():
+        bias, error = (_fraction(x[row, 0], whole) for x in (scores.total, scores.noise))
+        if bias is not None and error and (scores.f_known or name == SHIFT):
+            yield Closure(name, bias, error, _fraction(reach[row], whole))
 
 
 def _notes(scores: Scores) -> Iterator[str]:
@@ -137,7 +160,7 @@ def _notes(scores: Scores) -> Iterator[str]:
         ),
         (t.OFF_P, "density is not p in {}, as for an estimated p or a veto chain."),
     ):
-        if (counts := tally.pathways[row]).any():
+        if (counts := tally.pathways[row]).any() and (scores.k > 1 or not tally.term.shift):
             names = ", ".join(np.array(tally.term.names)[counts > 0])
             yield note.format(f"{int(counts.sum()):,} of {tally.records:,} records (on {names})")
     if tally.unreadable:
