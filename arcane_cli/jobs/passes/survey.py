@@ -13,6 +13,7 @@ from arcane_cli.arrays import FloatArray, first_true
 from arcane_cli.errors import ExactnessError, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
+from arcane_cli.jobs.passes.declared_variations import DeltasById, follow_variations
 from arcane_cli.jobs.passes.named_weights import NamedWeights
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
@@ -27,6 +28,7 @@ from arcane_cli.method.events import Batch
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.history import History
 from arcane_cli.method.redistribution.correction import weight_corrections
+from arcane_cli.method.redistribution.idling import warn_of_no_correction
 from arcane_cli.method.statistics import Sums, SumsByKey, Trials
 from arcane_cli.method.trade_off import better_choice, trade_off
 from arcane_cli.method.unweighting import ALWAYS_KEPT, Spectrum, magnitudes
@@ -46,14 +48,14 @@ EVENT = np.dtype(
         ("rows", "i4"),
     ]
 )
-ROW = np.dtype([("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")])
+_ROW = [("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")]
 EventTable = NDArray[Any]
 RowTable = NDArray[Any]
 
 
-def row_table(batch: Batch, delta: FloatArray) -> RowTable:
-    table = np.zeros(len(delta), ROW)
-    table["w_mc"], table["delta"] = batch.weight, delta
+def row_table(batch: Batch, delta: FloatArray, varied: FloatArray) -> RowTable:
+    table = np.zeros(len(delta), [*_ROW, ("varied", "f8", varied.shape[1:])])
+    table["w_mc"], table["delta"], table["varied"] = batch.weight, delta, varied
     table["starts_event"][slice(None) if batch.starts is None else batch.starts] = True
     return table
 
@@ -173,6 +175,7 @@ class Surveyor:
         self.work = BlockWork(self.loader, self._measure)
         self._tallies: list[TermTally] = []
         self._events = self._emptied = 0
+        self._moved = False
         self.named = NamedWeights(self.loader, settings)
         tasks = self.named.sample(chunk_tasks(source, "reading", for_workers))
         self._showing, self._tasks = look_at_first(self.loader, tasks, self._inspect)
@@ -187,9 +190,11 @@ class Surveyor:
     def _measure(self, block: Block, number: int = 0, share: float = 1.0) -> Measured:
         batch, records = block.batch, block.records()
         delta, tallies = np.zeros(len(batch.weight)), []
+        varied, info = np.zeros((len(delta), 0)), self.source.info
         if self.corrector is not None:
             history = History.of(batch.weight, records)
             delta = weight_corrections(history, self.corrector)
+            varied = follow_variations(block, history, self.corrector, info, self.named.roles)
             assert self._showing is not None
             shown = self._showing.of(block, self.source.info, number, share)
             tallies = tally(history, self._showing.axes, shown)
@@ -204,14 +209,16 @@ class Surveyor:
                 )
         table = event_table(batch, delta)
         if not table["size"].all():
-            self.named.refuse_lost(block, batch.spread(table["size"] == 0), delta)
-        return Measured(table, row_table(batch, delta), tallies)
+            emptied = batch.spread(table["size"] == 0)
+            self.named.refuse_lost(block, emptied, delta, DeltasById(info, varied))
+        return Measured(table, row_table(batch, delta, varied), tallies)
 
     def measurements(self, workers: Workers) -> Iterator[tuple[Chunk, Measured]]:
         for chunk, measured in self.work.run(self._tasks, workers):
             merge_tallies(self._tallies, measured.tallies)
             table = measured.table
             self._events += len(table)
+            self._moved = self._moved or any(measured.rows[k].any() for k in ("delta", "varied"))
             self._emptied += int(((table["size"] == 0) & (table["raw"] != 0)).sum())
             yield chunk, measured
 
@@ -234,6 +241,8 @@ class Surveyor:
                 lines.append("`arcane check` gives the details; --force reweights regardless.")
                 raise ExactnessError("\n".join(lines))
             warn("\n".join([*lines, "Going on, because of --force."]))
+        if self._events and not self._moved:
+            warn_of_no_correction(info.name, info.declaration, self.corrector.name)
         if self._emptied:
             warn(
                 f"{self._emptied:,} events get the weight 0 and are left out, so the stored W_mc "

@@ -5,12 +5,12 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from arcane_cli.formats.inputs import using_temporary_folder
-from arcane_cli.jobs.passes.survey import EVENT, ROW, EventTable, Measured, RowTable
+from arcane_cli.jobs.passes.survey import EVENT, EventTable, Measured, RowTable
 
 _IN_MEMORY = 12 << 20
 _WINDOW = 1 << 15
@@ -19,10 +19,10 @@ _WINDOW = 1 << 15
 class Ledger:
     def __init__(self, events: IO[bytes], rows: IO[bytes]) -> None:
         self._events, self._rows = events, rows
-        self._chunks: list[tuple[int, int]] = []
+        self._chunks: list[tuple[int, int, np.dtype[Any]]] = []
 
     def append(self, measured: Measured) -> None:
-        self._chunks.append((len(measured.table), len(measured.rows)))
+        self._chunks.append((len(measured.table), len(measured.rows), measured.rows.dtype))
         with using_temporary_folder():
             for file, array in ((self._events, measured.table), (self._rows, measured.rows)):
                 file.write(array.view(np.uint8).data)
@@ -40,8 +40,8 @@ class Ledger:
         """Each chunk's rows, and the position of its first event."""
         self._rows.seek(0)
         position = 0
-        for events, rows in self._chunks:
-            yield np.frombuffer(self._rows.read(rows * ROW.itemsize), ROW), position
+        for events, rows, row in self._chunks:
+            yield np.frombuffer(self._rows.read(rows * row.itemsize), row), position
             position += events
 
 

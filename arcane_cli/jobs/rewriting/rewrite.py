@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from arcane_cli.errors import FileAccessError, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import open_source, output_for
+from arcane_cli.jobs.passes.declared_variations import DeltasById
 from arcane_cli.jobs.passes.scanning import BlockWork, Task, chunk_tasks
 from arcane_cli.jobs.passes.survey import RowTable, Survey, Surveyor, batch_of
 from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
@@ -125,7 +127,8 @@ class _Job:
             if batch.events != block.events:
                 raise self._changed()
             outcome = decision.rejection.outcome(batch, rows["delta"].copy(), position)
-            return sink.render(block, outcome)
+            varied = DeltasById(self._source.info, rows["varied"])
+            return sink.render(block, replace(outcome, variation_deltas=varied))
 
         return BlockWork(self._surveyor.loader, render)
 
@@ -179,8 +182,12 @@ class _Job:
         if reweighted or rescaled or decision.plan:
             self._surveyor.named.report(self._run.friend)
         in_pb = decision.normalisation.to_pb is not None and convention.norm in ("average", "sum")
+        declaration = self._source.info.declaration
+        followed = reweighted and settings.variations != "drop" and declaration.followed_variations
+        # A friend's variations cannot be formed without them; elsewhere they double the weights.
+        stores_parts = followed and (self._run.friend or self._run.keep_history)
         return OutputSpec(
-            declaration=self._source.info.declaration.text_after(
+            declaration=declaration.text_after(
                 self._step(decision, result), convention.norm if in_pb else None
             ),
             reweighted=reweighted,
@@ -194,6 +201,7 @@ class _Job:
             processes=decision.processes,
             after=result.after if result else None,
             rows_per_event=decision.rows_per_event,
+            variation_parts=declaration.variation_labels if stores_parts else {},
         )
 
 

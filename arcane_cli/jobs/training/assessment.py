@@ -24,7 +24,7 @@ _NOTICEABLE = 0.02
 
 @dataclass(frozen=True)
 class Assessment:
-    """`before` includes any deferred contribution, without which the weights are incomplete."""
+    """`before` includes any deferred contribution and shift, which are not the model's doing."""
 
     before: Sums
     after: Sums

@@ -164,6 +164,7 @@ class StageFit:
             # The deferred part of δ is known; only its spread about its mean is left to explain.
             deferred = records.deferred_f / records.p.sum(axis=1)
             weight[records.rows] += deferred * (records.of_taken(records.p) / records.density - 1)
+            weight[records.rows] += records.shift
         typical = sizes.sum(axis=0) / present
         columns = [
             _term_columns(learned, records, inputs, size / typical, 1 / present)

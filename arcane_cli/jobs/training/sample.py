@@ -93,7 +93,7 @@ class Reservoir:
         table[:, _KEY] = batch.spread(self._rng.random(batch.events))
         table[:, _WEIGHT] = batch.weight
         for r, columns in zip(records, _record_tables(self.terms, table), strict=True):
-            columns[r.rows] = r.as_table()
+            columns[r.rows] = r.nominal().as_table()
         self._parts.append(table[table[:, _KEY] < self._key_limit])
         self._rows += len(self._parts[-1])
         self.events += batch.events
@@ -122,7 +122,9 @@ def read_sample(paths: Sequence[str], options: ReadOptions, rng: np.random.Gener
     seen = SeenEvents()
     reservoir = None
     for source in each_sample(paths, options):
-        name, terms = source.info.name, source.info.declaration.terms
+        # A model learns the nominal weight, so the sample has no room to spare for variations.
+        terms = tuple(term.with_variations(()) for term in source.info.declaration.terms)
+        name = source.info.name
         require_records(source.info)
         reservoir = reservoir or Reservoir(terms, rng)
         if terms != reservoir.terms:
