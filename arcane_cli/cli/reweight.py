@@ -21,6 +21,6 @@ def reweight(no_unweight: bool, **arguments: Any) -> None:
     """Remove negative weights, using the history records.
 
     Adds W_Δ to each event, unweights, and stores W_mc and W_Δ beside the new weight. IN and OUT
-    are LHE or ROOT files, or - for a pipe; OUT's name sets its format and compression.
+    are LHE, HepMC or ROOT files, or - for a pipe; OUT's name sets its format and compression.
     """
     common.say(describe_result(api.reweight(unweight=not no_unweight, **arguments)))

@@ -15,6 +15,7 @@ from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
 from arcane_cli.jobs.passes.declared_variations import DeltasById, follow_variations
 from arcane_cli.jobs.passes.named_weights import NamedWeights
+from arcane_cli.jobs.passes.repeats import warn_if_trained_on
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
     Loader,
@@ -163,7 +164,7 @@ class Surveyor:
         self.corrector = make_corrector(settings)
         if self.corrector is not None:
             require_records(info)
-            self.corrector.check_source(info.name, info.declaration, source.fingerprint)
+            self.corrector.check_source(info.name, info.declaration)
         elif info.declaration.deferred_pathways and not info.reweighted:
             raise InputError(
                 f"{info.name}: the weights are incomplete until the deferred pathway "
@@ -185,6 +186,7 @@ class Surveyor:
     def _inspect(self, block: Block) -> Showing | None:
         if self.corrector is None:
             return None
+        warn_if_trained_on(self.corrector.name, self.corrector.trained_on, block, self.source)
         return Showing(History.of(block.batch.weight, block.records()), block, self.source.info)
 
     def _measure(self, block: Block, number: int = 0, share: float = 1.0) -> Measured:

@@ -13,6 +13,7 @@ from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.base import Block, FileInfo, Source
 from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.correctors import make_corrector
+from arcane_cli.jobs.passes.repeats import warn_if_trained_on
 from arcane_cli.jobs.passes.spool import Spool, open_spool
 from arcane_cli.jobs.passes.survey import no_records, require_records
 from arcane_cli.jobs.passes.variables import PROCESS, SCALE, BlockValues, Variable, recorded_names
@@ -76,6 +77,7 @@ class _Collector:
             self._extents = {variable: Extent() for variable in self._choose(lookup)}
         if source is not self._source:
             self._admit(source, self._first)
+            warn_if_trained_on(self._corrector.name, self._corrector.trained_on, block, source)
         columns = list(self._weights(lookup))
         for variable, extent in self._extents.items():
             found, values = lookup.require(variable.name)
@@ -112,7 +114,7 @@ class _Collector:
             )
         if self._function_given or kind is Kind.RECORDED:
             require_records(info)
-            self._corrector.check_source(info.name, info.declaration, source.fingerprint)
+            self._corrector.check_source(info.name, info.declaration)
         elif kind is Kind.PLAIN:
             self._unpaired = _NO_RECORDS
         elif any(map(weights.may_have_emptied, info.declaration.applied)):

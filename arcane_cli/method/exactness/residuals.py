@@ -71,7 +71,7 @@ class Residuals:
 
         # These lack one factor of p / density, which may differ from one pathway to the next.
         # For each frequency they are split into its own pathway and the rest; else by pathway.
-        spread = share * self.boost * np.abs(u * r)
+        self._spread = spread = share * self.boost * np.abs(u * r)
         own, rest = spread * (1 - share) ** 2, np.abs(spread.sum(axis=0) - spread) * share**2
         moved = [spread * move**2 for move in moves]
         self.linear = np.vstack([own, rest, *moved])
@@ -93,15 +93,17 @@ class Residuals:
             possible &= ~self.took.any(axis=1, keepdims=True)
         return np.where(possible, boost, 1.0)
 
-    def varied(self) -> FloatArray:
-        """The x of channel averaging, and that of the shift: test, variation, record."""
+    def varied(self) -> tuple[FloatArray, FloatArray]:
+        """Each variation's x: (closure, shift), variation, record. And its `linear`, summed."""
         records, term = self._records, self._records.term
         x = np.zeros((2, len(term.variations), len(records)))
+        linear = np.zeros((len(term.variations), self.k))
         if term.variations and term.varies_f:
             shape = len(term.variations), term.numbers_per_variation, len(records)
             f = records.variations.T.reshape(shape)[:, : self.k]
             surplus = _surplus(self.share, _stage_weights(records.p.T, f))
             x[0] = self.u * surplus[:, records.taken, np.arange(len(records))]
+            linear = np.vecdot(surplus * surplus, self._spread)
         if term.shift:
             x[1] = self.r * records.varied_shift.T
-        return x
+        return x, linear

@@ -55,6 +55,7 @@ class Scores:
         self.factor_varies = tally.largest_r > 1.001 * tally.smallest_r
         piled_up = tally.at_floor == tally.records or (self.factor_varies and tally.at_floor > 1)
         self.maybe_unweighted = unweighted or piled_up
+        self._thinned = self.maybe_unweighted and self.factor_varies
         self.f_known = not tally.pathways[t.UNKNOWN_F].any()
         self.f_exact = self.f_known and not tally.pathways[t.OFF_F].any()
 
@@ -92,7 +93,7 @@ class Scores:
             law.put(row, Noise.estimated(moments, predicted[row], np.inf, heavy))
         if self.too_rare:
             law.bound[pathway_tests] = np.inf
-        elif self._pathway_inflation > 1.01 and not (self.maybe_unweighted and self.factor_varies):
+        elif self._pathway_inflation > 1.01 and not self._thinned:
             moments = self.moments[:, :, pathway_tests]
             heavy = heavy_term(moments[..., :1])
             bound = law.bound[pathway_tests]
@@ -106,20 +107,27 @@ class Scores:
     @cached_property
     def varied(self) -> tuple[FloatArray, FloatArray]:
         """Each variation's sums over all events, and their noise: (closure, shift), variation."""
-        moments, nominal = self.tally.varied, [self.k, max(self.closures)]
-        law = Noise.estimated(moments, 0.0, np.inf, self._heavy_weight)
-        # The nominal weight's records know by how much the squares seen fall short.
-        variance = np.fmin(self.law.bound, self.law.base)[nominal, :1]
-        shortfall = np.fmax(variance / squares_of(self.moments)[nominal, :1], 1.0)
-        law.base[:] *= shortfall
+        moments, seen = self.tally.varied, squares_of(self.tally.varied)
+        closure = self.tally.varied_linear @ self._mismatch[self.k]
+        if self._thinned:
+            closure *= np.inf if self.too_rare else self._pathway_inflation
+        # Only the nominal shift states its variance, and so by how much the squares fall short.
+        row = max(self.closures)
+        shortfall = ratio(self.law.base[row, 0], squares_of(self.moments)[row, 0])
+        predicted = np.array([closure, seen[1] * (3 * shortfall - 1) / 2])
+        law = Noise.estimated(moments, predicted, np.inf, self._heavy_weight)
         return total_of(moments), np.nan_to_num(law.at(total_of(moments)), posinf=0)
 
-    def _calibrated(self) -> FloatArray:
-        """The predicted variance, with each pathway's p / density as the whole sample shows it."""
-        k = self.k
-        mismatch = ratio(*self.tally.calibration)  # test, pathway taken
+    @cached_property
+    def _mismatch(self) -> FloatArray:
+        """p / density where it matters to a test, as the whole sample shows it: test, pathway."""
+        mismatch = ratio(*self.tally.calibration)
         known = (self.taken >= _MIN_SEEN) & (mismatch > 0)
-        mismatch = np.where(known, mismatch, np.maximum(mismatch.max(axis=1, keepdims=True), 1.0))
+        return np.where(known, mismatch, np.maximum(mismatch.max(axis=1, keepdims=True), 1.0))
+
+    def _calibrated(self) -> FloatArray:
+        """The predicted variance, with each pathway's own p / density."""
+        k, mismatch = self.k, self._mismatch
         own, rest, *closures = self.in_regions(self.tally.binned.linear, 2).reshape(
             len(mismatch) - k + 2, k, -1
         )

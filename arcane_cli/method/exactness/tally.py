@@ -62,6 +62,7 @@ class TermTally:
     latents: FloatArray  # latent, (Σr, Σr²), pathway, bin
     latent_pairs: FloatArray  # pair, (Σx, Σx²)
     varied: FloatArray  # side, power, (closure, shift), variation
+    varied_linear: FloatArray  # variation, pathway
     weights: FloatArray  # Σ|W| and ΣW² of the records
     total_weight: float
     chosen: int  # records whose costly variables were read
@@ -79,7 +80,7 @@ class TermTally:
     def merge(self, other: TermTally) -> None:
         for mine, theirs in zip(self.binned.arrays(), other.binned.arrays(), strict=True):
             mine += theirs
-        for field in fields(self)[4:13]:
+        for field in fields(self)[4:14]:
             setattr(self, field.name, getattr(self, field.name) + getattr(other, field.name))
         self.largest_u = max(self.largest_u, other.largest_u)
         self.largest_r = max(self.largest_r, other.largest_r)
@@ -161,6 +162,7 @@ def _tally(
     signs = np.where(records.latent.T < 0.5, -1.0, 1.0)
     latent_pairs = [((r * a * b).sum(), (r * r).sum()) for a, b in combinations(signs, 2)]
     stage = history.stage_weights[records.term.stage]
+    varied, varied_linear = residuals.varied()
     return TermTally(
         records.term,
         (*full, *axes.costly),
@@ -173,7 +175,8 @@ def _tally(
         @ (1.0 * residuals.took.T),
         latents=_latent_sums(records, r),
         latent_pairs=np.array(latent_pairs).reshape(-1, 2),
-        varied=moments_of(residuals.varied()),
+        varied=moments_of(varied),
+        varied_linear=varied_linear,
         weights=np.array([size.sum(), (size * size).sum()]),
         total_weight=float((np.abs(history.factor) * stage)[rows].sum())
         + float(np.delete(history.factor, rows).sum()),
