@@ -16,7 +16,7 @@ from arcane_cli.jobs.gains import describe_result
 def unweight(**arguments: Any) -> None:
     """Even out the sizes of the weights by rejection.
 
-    Works on any LHE, HepMC or ROOT file. Signs stay as they are, and so do history records. IN and OUT
-    may be - for a pipe; OUT's name sets its format and compression.
+    Works on any LHE, HepMC or ROOT file. Signs stay as they are, and so do history records. IN and
+    OUT may be - for a pipe; OUT's name sets its format and compression.
     """
     common.say(describe_result(api.unweight(**arguments)))

@@ -10,9 +10,12 @@ import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.method.events import Particles
+from arcane_cli.method.thrust_climbing import climbed_sums
 
 # Up to this multiplicity, trying every partition is quicker than finding those worth trying.
 _FEW = 7
+# Beyond this one, as in showered events, no exact search is quick enough.
+_MANY = 20
 _NUDGE = 1e-7
 _WORKING_SIZE = 1 << 18
 
@@ -151,12 +154,17 @@ def thrust(state: FinalState) -> FloatArray:
     result = np.full(state.size, np.nan)
     for count in np.unique(counts[total > 0]).tolist():
         alike = np.flatnonzero((counts == count) & (total > 0))
-        step = max(1, _WORKING_SIZE // (3 << count if count <= _FEW else 12 * count**2))
+        if count <= _FEW:
+            search, size = _all_signed_sums, 3 << count
+        elif count <= _MANY:
+            search, size = _sums_split_by_planes, 12 * count**2
+        else:
+            search, size = climbed_sums, 64 * count
+        step = max(1, _WORKING_SIZE // size)
         for start in range(0, len(alike), step):
             rows = alike[start : start + step]
             p = vectors[firsts[rows, None] + np.arange(count)] / total[rows, None, None]
-            candidates = _all_signed_sums(p) if count <= _FEW else _sums_split_by_planes(p)
-            result[rows] = _projection_on_longest(p, candidates)
+            result[rows] = _projection_on_longest(p, search(p))
     return result.clip(max=1.0)
 
 

@@ -24,7 +24,7 @@ from arcane_cli.method.exactness.regions import SCATTER, Division, Region, divid
 from arcane_cli.method.exactness.residuals import SHIFT, closures_of
 from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
 
-_MIN_SEEN = 10
+_MIN_SEEN, _WELL_SEEN = 10, 30
 _LAST_EDGE = len(LATENT_EDGES) - 1
 
 
@@ -96,8 +96,8 @@ class Scores:
         elif self._pathway_inflation > 1.01 and not self._thinned:
             moments = self.moments[:, :, pathway_tests]
             heavy = heavy_term(moments[..., :1])
-            bound = law.bound[pathway_tests]
-            law.put(pathway_tests, Noise.estimated(moments, self._calibrated(), bound, heavy))
+            bound, calibrated = law.bound[pathway_tests], self._calibrated(predicted[pathway_tests])
+            law.put(pathway_tests, Noise.estimated(moments, calibrated, bound, heavy))
         return law
 
     @property
@@ -122,18 +122,24 @@ class Scores:
     def _mismatch(self) -> FloatArray:
         """p / density where it matters to a test, as the whole sample shows it: test, pathway."""
         mismatch = ratio(*self.tally.calibration)
-        known = (self.taken >= _MIN_SEEN) & (mismatch > 0)
-        return np.where(known, mismatch, np.maximum(mismatch.max(axis=1, keepdims=True), 1.0))
+        sums = self.tally.pathways
+        # A pathway with few events may have missed its heavy ones, and borrows from the others.
+        doubt = 1 / (1 + (ratio(sums[t.SUM_U] ** 2, sums[t.SUM_U2]) / _WELL_SEEN) ** 2)
+        worst = np.maximum(mismatch.max(axis=1, keepdims=True), 1.0)
+        blend: FloatArray = mismatch + doubt * (worst - mismatch)
+        return blend
 
-    def _calibrated(self) -> FloatArray:
-        """The predicted variance, with each pathway's own p / density."""
+    def _calibrated(self, predicted: FloatArray) -> FloatArray:
+        """The predicted variance of the pathway tests, with each pathway's own p / density."""
         k, mismatch = self.k, self._mismatch
-        own, rest, *closures = self.in_regions(self.tally.binned.linear, 2).reshape(
-            len(mismatch) - k + 2, k, -1
-        )
+        parts = self.in_regions(self.tally.binned.linear, 2).reshape(len(mismatch) - k + 2, k, -1)
+        own, rest, *closures = parts
         of_rest = np.where(np.eye(k, dtype=bool), 0.0, mismatch[:k]).max(axis=1, keepdims=True)
         frequency = np.diag(mismatch)[:, None] * own + of_rest * rest
-        return np.vstack([frequency, *map(np.matmul, mismatch[k:], closures)])
+        calibrated = np.vstack([frequency, *map(np.matmul, mismatch[k:], closures)])
+        # Where p / density is higher than elsewhere, so it may be on the pathways not taken.
+        level = ratio(predicted, np.vstack([own + rest, parts[2:].sum(axis=1)]))
+        return calibrated * np.maximum(ratio(level, level[:, :1]), 1.0)
 
     @cached_property
     def scatter(self) -> tuple[list[Region], FloatArray]:
