@@ -139,7 +139,8 @@ class Scores:
         calibrated = np.vstack([frequency, *map(np.matmul, mismatch[k:], closures)])
         # Where p / density is higher than elsewhere, so it may be on the pathways not taken.
         level = ratio(predicted, np.vstack([own + rest, parts[2:].sum(axis=1)]))
-        return calibrated * np.maximum(ratio(level, level[:, :1]), 1.0)
+        calibrated *= np.maximum(ratio(level, level[:, :1]), 1.0)
+        return calibrated
 
     @cached_property
     def scatter(self) -> tuple[list[Region], FloatArray]:
