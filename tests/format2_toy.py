@@ -50,8 +50,8 @@ class Folded:
             + "".join(f'<variation name="{escape(name)}"/>\n' for name in self.variations)
             + '<term name="matching" stage="event"><pathway name="S"/>'
             f'<pathway name="H" role="{role}"/><visible name="v"/></term>\n'
-            '<term name="fold" stage="event"><pathway name="S"/><visible name="v"/><shift/></term>\n'
-            "</arcane>\n"
+            '<term name="fold" stage="event"><pathway name="S"/><visible name="v"/><shift/>'
+            "</term>\n</arcane>\n"
         )
 
     def tables(self):
