@@ -12,8 +12,9 @@ from statistics import median
 import inputs
 from inputs import ARCANE, FOLDER, HERE
 
-EVENTS = 200_000
+EVENTS, SHOWERED_EVENTS = 200_000, 4_000
 OUT, OUT_ROOT = FOLDER / "out.lhe", FOLDER / "out.root"
+OUT_HEPMC, PYHEPMC = FOLDER / "out.hepmc", HERE / "pyhepmc_peer.py"
 PYLHE = [sys.executable, HERE / "pylhe_peer.py"]
 INFLATE = "import sys, isal.igzip as z; f = z.open(sys.argv[1])\nwhile f.read(1 << 21): pass"
 
@@ -26,7 +27,7 @@ class Cost:
 
 def _once(command, cores):
     allowed = sorted(os.sched_getaffinity(0))[-cores:]
-    for output in (OUT, OUT_ROOT):
+    for output in (OUT, OUT_ROOT, OUT_HEPMC):
         output.unlink(missing_ok=True)
     start = time.perf_counter()
     with subprocess.Popen(
@@ -146,6 +147,32 @@ def root(repeats):
     ratio("the same, keeping every event", every / copy, at_most=1.3)
 
 
+def hepmc(repeats):
+    for version in (3, 2):
+        source, peer = inputs.showered(SHOWERED_EVENTS, version), [sys.executable, PYHEPMC]
+        commands = {
+            "`arcane stats`": [*ARCANE, "stats", source],
+            "pyhepmc, reading": [*peer, source],
+            "`arcane unweight`": [*ARCANE, "unweight", source, OUT_HEPMC],
+            "`arcane unweight --efficiency 0.99`": [
+                *(*ARCANE, "unweight", source, OUT_HEPMC),
+                *("--efficiency", 0.99),
+            ],
+            "pyhepmc, reading and writing": [*peer, source, OUT_HEPMC, f"hepmc{version}"],
+        }
+        title = f"HepMC{version}, {SHOWERED_EVENTS:,} events of {2 * inputs.DECAYS + 1} particles"
+        stats, read, half, most, copy = race(title, commands, repeats).values()
+        ratio("`stats` faster than pyhepmc", read / stats, at_least=5)
+        ratio("`unweight` faster than pyhepmc", copy / half, at_least=3)
+        ratio("the same, keeping nearly every event", copy / most, at_least=3)
+    commands = {
+        f"`{job}`, {events:,} events": [*ARCANE, job, inputs.showered(events), *rest]
+        for job, *rest in (["stats"], ["unweight", OUT_HEPMC])
+        for events in (SHOWERED_EVENTS, 10 * SHOWERED_EVENTS)
+    }
+    race("Ten times the events, HepMC3", commands, 1)
+
+
 def scaling(_):
     for name, suffix, output in (("LHE", ".lhe", OUT), ("ROOT", ".root", OUT_ROOT)):
         commands = {
@@ -157,7 +184,9 @@ def scaling(_):
         ratio("time of `reweight`", large / small)
 
 
-SECTIONS = {f.__name__: f for f in (reading, rewriting, options, jobs, variations, root, scaling)}
+SECTIONS = {
+    f.__name__: f for f in (reading, rewriting, options, jobs, variations, root, hepmc, scaling)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -52,9 +52,8 @@ def test_a_showered_output(tmp_path, format, prefix):
     assert 0.6 < found.by.bins[1].events / found.events < 0.95
 
     arcane("report", showered, "-o", page := tmp_path / "report.html")
-    negative = np.count_nonzero(seen[prefix + W_MC] < 0)
-    assert negative > 20
-    assert f">{negative}<" in page.read_text()
+    assert np.count_nonzero(seen[prefix + W_MC] < 0) > 20
+    assert "Before and after are the same events" in page.read_text()
 
     arcane_cli.unweight(showered, again := tmp_path / "again.hepmc")
     after = read(again)

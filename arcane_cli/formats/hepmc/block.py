@@ -15,12 +15,11 @@ from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.particles import final_state
 from arcane_cli.formats.hepmc.run_info import RECORD_PREFIX
 from arcane_cli.formats.hepmc.weight_list import hepmc2_names
-from arcane_cli.method.declaration import W_DELTA_COLUMN, W_DELTA_ID, W_MC_COLUMN, W_MC_ID, Term
+from arcane_cli.method.declaration import Term, own_id
 from arcane_cli.method.events import MAX_WEIGHT, Batch, NamedNumbers, Particles, Role
 from arcane_cli.method.history import MEND_RECORD, Records
 from arcane_cli.method.roles import Roles
 
-_STORED = {W_MC_COLUMN: W_MC_ID, W_DELTA_COLUMN: W_DELTA_ID}
 # HepMC3's attribute, and the place on HepMC2's E line.
 _SCALE, _PROCESS = ("event_scale", 2), ("signal_process_id", 5)
 _ONE_LIST = "Readers take one list for a whole file. Split the file there, or write it again."
@@ -177,8 +176,8 @@ class HepmcBlock(Block):
         return final_state(self.lines, rows)
 
     def column(self, name: str) -> FloatArray | None:
-        if name in _STORED:
-            place = self.listing.weights.stored(_STORED[name])
+        if identifier := own_id(name):
+            place = self.listing.weights.stored(identifier)
             return None if place is None else self.finite_weights([place])[:, 0]
         if name != "scale":
             return None

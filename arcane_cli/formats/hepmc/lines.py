@@ -100,7 +100,7 @@ class EventLines:
 
     def numbers(self, tokens: Tokens, index: IntArray, what: str) -> FloatArray:
         try:
-            return tokens.numbers(index)
+            return tokens.numbers(index) if len(index) else np.zeros(0)
         except BadNumber as error:
             position = tokens.spans(index[error.index : error.index + 1])[0][0]
             cause = f"{what} is {quote(error.token)}, which is not a number."

@@ -19,7 +19,8 @@ from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.formats.text.text import Text
 from arcane_cli.options import ReadOptions
 
-BLOCK_SIZE = 1 << 21
+# Twice that of LHE: few events fit in a block, and each block has a fixed cost.
+BLOCK_SIZE = 1 << 22
 # Under a plan, the sums of a step are known only at the last event, and are written on it.
 LATE_SUMS = b"\nA 0 %s " % DECLARATION.encode()
 _FINGERPRINT_WORDS = 4096
@@ -72,7 +73,7 @@ class HepmcSource(Source):
             self._splitter.read_header()
         splitter, endings = self._splitter, []
         while True:
-            ending = None if again else _Ending(self)
+            ending = None if again else _Ending(self, self._joined)
             for chunk in splitter.chunks(self.listing.numbered, self.listing.grouped):
                 if chunk.fault and chunk.recoverable and self.options.allow_truncated:
                     self.truncated = True
@@ -162,19 +163,19 @@ class HepmcSource(Source):
 class _Ending:
     """What the last events of a listing say of all of it."""
 
-    def __init__(self, source: HepmcSource) -> None:
-        self._source, self._weights = source, source.listing.weights
+    def __init__(self, source: HepmcSource, counting: bool) -> None:
+        self._source, self._weights, self._counting = source, source.listing.weights, counting
         self._words: list[bytes] | None = None
         self._last = b""
         self._chosen_sum = self._principal_sum = 0.0
-        self.rows = 0
+        self.rows = 0  # only to weigh it against other listings
 
     def add(self, chunk: HepmcChunk) -> None:
         if not (data := chunk.data):
             return
         self._last, weights = data, self._weights
         self._words = last_line(data, self._source.listing.run.version) or self._words
-        self.rows += _count_rows(data)
+        self.rows += _count_rows(data) if self._counting else 1
         if weights.nominal != weights.principal:
             with suppress(BlockFault):  # the pass that reads the block tells of it
                 block = self._source.load(chunk)

@@ -63,8 +63,13 @@ class Splitter:
         return self._line
 
     def _grow(self, to: int = 0) -> None:
-        pieces, size = [self.buffer], len(self.buffer)
-        while not self._ended and (size < to or len(pieces) == 1):
+        """By one piece at least."""
+        if self._ended:
+            return
+        pieces = [self.stream.extended(self.buffer)]
+        size = len(pieces[0])
+        self._ended = size <= len(self.buffer)
+        while not self._ended and size < to:
             pieces.append(self.stream.read())
             size += len(pieces[-1])
             self._ended = not pieces[-1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import InputError, UsageError, quote, warn
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, own_column
 from arcane_cli.method.events import Role
 from arcane_cli.method.roles import Roles
 
@@ -19,6 +19,7 @@ from arcane_cli.method.roles import Roles
 _NOMINAL = (("",), ("weight", "default", "nominal", "cv"), ("0",))
 _NO_VARIATION = re.compile(r"(?i)EXTRA|IRREG|AUX")
 _TRIALS = re.compile(r"(?i)((EXTRA|IRREG)\W*_*)?NTrials")
+_OURS = re.compile(rf"({W_MC_ID}|{W_DELTA_ID}\w*)$")
 _QUOTED = re.compile(rb'"([^"]*)"')
 # What Sherpa's weights are, by their places, when it does not name them.
 _SHERPA_PLACES = ("Weight", "MEWeight", "WeightNormalisation", "NTrials")
@@ -76,7 +77,7 @@ class WeightList:
 
     @property
     def ours(self) -> list[int]:
-        return [place for place in map(self.stored, (W_MC_ID, W_DELTA_ID)) if place is not None]
+        return [place for place, name in enumerate(self.meanings) if own_column(name)]
 
     def warn_of_rival(self, file: str, values: FloatArray) -> None:
         """If another weight has a nominal's name, and values of its own."""
@@ -95,10 +96,10 @@ def hepmc2_names(line: bytes) -> list[str]:
 
 
 def meanings_of(names: Sequence[str]) -> list[str]:
-    """Distinct, with no padding, and with no prefix that a shower put on our two weights."""
+    """Distinct, with no padding, and with no prefix that a shower put on our weights."""
     meanings: dict[str, None] = {}
     for place, name in enumerate(map(str.strip, names)):
-        name = next((ours for ours in (W_MC_ID, W_DELTA_ID) if name.endswith(ours)), name)
+        name = ours[0] if (ours := _OURS.search(name)) else name
         meanings[f"{name}[{place}]" if name in meanings else name] = None
     return list(meanings)
 
