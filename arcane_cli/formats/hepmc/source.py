@@ -41,7 +41,7 @@ class HepmcSource(Source):
         self._raw, self.options, self._splitter = raw, options, splitter
         self.listing, first_events = self._next_listing()
         self.info = self.listing.info
-        self._first_words = first_events.split(None, _FINGERPRINT_WORDS)[:_FINGERPRINT_WORDS]
+        self._first_words = _first_words(first_events)
         self.late_sums = ""
         self.listings = 0
         self._joined = self._read_before = False
@@ -94,6 +94,13 @@ class HepmcSource(Source):
 
     def _require_alike(self, other: Listing, first_events: bytes) -> None:
         mine = self.listing
+        if first_events and (self.options.norm or mine.run.declaration.norm) == "sum":
+            raise InputError(
+                f"{other.info.name}: under the norm sum, each listing's weights add up to the cross "
+                f"section, so two cannot make one output.\n{_SEPARATELY}"
+            )
+        if first_events and _first_words(first_events) == self._first_words:
+            warn(f"{other.info.name} repeats the first listing's events, which so count double.")
         traits: dict[str, Callable[[Listing], object]] = {
             "HepMC version": lambda listing: listing.run.version,
             "list of weights": lambda listing: (listing.weights.written, listing.weights.meanings),
@@ -205,6 +212,10 @@ class _Ending:
             return None
         ratio = self._chosen_sum / self._principal_sum
         return stated[0] * ratio, stated[1] * abs(ratio)
+
+
+def _first_words(events: bytes) -> list[bytes]:
+    return events.split(None, _FINGERPRINT_WORDS)[:_FINGERPRINT_WORDS]
 
 
 def _count_rows(data: bytes) -> int:

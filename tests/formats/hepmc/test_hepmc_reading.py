@@ -15,6 +15,7 @@ from support import arcane, stats_json
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError
 from arcane_cli.formats.hepmc import source, splitter
+from arcane_cli.method import observables
 
 versions = pytest.mark.parametrize("version", [2, 3])
 
@@ -104,6 +105,19 @@ def test_observables_are_in_gev_whatever_the_unit(tmp_path, version, name, value
     (path := tmp_path / "events.hepmc").write_text(listing_text(version, events))
     found = arcane_cli.stats(path, by=name, bins=[value - 0.01, value + 0.01])
     assert found.by.bins[0].events == 4
+
+
+def test_the_thrust_of_many_particles_is_that_of_the_exact_search(monkeypatch):
+    rng, events, count = np.random.default_rng(1), 60, 40
+    jets = rng.normal(size=(events, 3, 3)).repeat([20, 14, 6], axis=1)
+    p = jets * rng.exponential(size=(events, count, 1)) + 0.3 * rng.normal(size=jets.shape)
+    p = (p - p.mean(axis=1, keepdims=True)).reshape(-1, 3)
+    momentum = np.column_stack([p, np.linalg.norm(p, axis=1)])
+    rows = np.arange(events).repeat(count)
+    state = observables.FinalState(events, rows, np.full(len(rows), 22), momentum)
+    climbed = observables.thrust(state)
+    monkeypatch.setattr(observables, "_MANY", count)
+    assert climbed == pytest.approx(observables.thrust(state), abs=1e-4)
 
 
 @versions

@@ -218,6 +218,12 @@ def test_unlike_listings_are_not_joined(unweight, paths, second, message):
     assert not paths[1].exists()
 
 
+def test_listings_that_each_sum_to_the_cross_section_are_not_added(unweight):
+    text = producer_text(3, "sum")[0] + producer_text(3, "sum", seed=2)[0]
+    with pytest.raises(InputError, match="listing 2.: under the norm sum"):
+        unweight(text, reading=ReadOptions(norm="sum"))
+
+
 @versions
 def test_a_cut_file_is_closed(unweight, paths, version):
     text = producer_text(version, "average")[0][:-100]
