@@ -55,7 +55,7 @@ class Draft:
     trials: FloatArray
     attempted: FloatArray  # as its cross section states; nan if not
     # For the kept ones:
-    weights: FloatArray  # absolute, in the input's columns and then W_mc and W_Δ
+    weights: FloatArray  # absolute, in the input's columns and then those that we add
     event_numbers: IntArray
     number_spans: Spans
     trial_spans: Spans

@@ -19,14 +19,19 @@ from arcane_cli.formats.hepmc.draft import (
 )
 from arcane_cli.formats.hepmc.run_info import DECLARATION
 from arcane_cli.formats.hepmc.weight_list import WeightList
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID
+from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import Outcome, Role
 
 
+def added_names(spec: OutputSpec) -> list[str]:
+    parts = map(part_id, spec.variation_parts.values())
+    return [W_MC_ID, W_DELTA_ID, *parts] if spec.reweighted else []
+
+
 def remaining_columns(weights: WeightList, spec: OutputSpec) -> IntArray:
-    """The output's weights, as places among the input's followed by W_mc and W_Δ."""
+    """The output's weights, as places among the input's followed by the added ones."""
     stays = weights.roles(spec.roles) != Role.DROPPED
-    return np.append(stays, [spec.reweighted] * 2).nonzero()[0]
+    return np.append(stays, np.ones(len(added_names(spec)), bool)).nonzero()[0]
 
 
 def principal_column(weights: WeightList, spec: OutputSpec) -> int:
@@ -36,7 +41,7 @@ def principal_column(weights: WeightList, spec: OutputSpec) -> int:
 
 def output_names(weights: WeightList, spec: OutputSpec) -> list[str] | None:
     """None if the list stays as it is."""
-    names = (*weights.names, W_MC_ID, W_DELTA_ID)
+    names = (*weights.names, *added_names(spec))
     remaining = [names[column] for column in remaining_columns(weights, spec)]
     return None if tuple(remaining) == weights.names else remaining
 
@@ -46,6 +51,7 @@ class EventWriter:
         self._block, self._outcome, self._spec = block, outcome, spec
         self._lines, self._list = block.lines, block.listing.weights
         self._roles = self._list.roles(spec.roles)
+        self._added = len(added_names(spec))
         self._rows = outcome.keep.nonzero()[0]
         self._kept = block.batch.first_rows(outcome.keep)
         self._event_of_row = block.batch.spread(self._kept.cumsum() - 1)
@@ -113,17 +119,20 @@ class EventWriter:
     def _update_weights(self) -> FloatArray:
         """Returns the absolute weights of each row, in the columns of `Draft.weights`."""
         outcome, roles, count = self._outcome, self._spec.roles, len(self._list)
-        old, new = np.zeros((2, self._lines.rows, count + 2))
+        old, new = np.zeros((2, self._lines.rows, count + self._added))
         for numbers in self._block.named_numbers(roles):
             values = np.array([numbers.values, roles.new_values(numbers, outcome)])
             values[:, ~np.isfinite(values).all(axis=0)] = 0  # these keep their text
             old[:, self._list.others], new[:, self._list.others] = values.reshape(2, len(old), -1)
         old[:, self._list.nominal], new[:, self._list.nominal] = outcome.w_mc, outcome.weight
-        new[:, count:] = np.column_stack([outcome.w_mc, outcome.delta]) * outcome.scale[:, None]
+        if self._added:
+            parts = outcome.variation_parts(self._spec.variation_parts).values()
+            ours = (outcome.scale * outcome.w_mc, outcome.scale * outcome.delta, *parts)
+            new[:, count:] = np.column_stack(ours)
         if self._list.written:
             self._replace_weights(outcome.keep[:, None] & (new != old)[:, :count], new)
         else:
-            self._add_weights(new[self._rows, : 1 + 2 * self._spec.reweighted])
+            self._add_weights(new[self._rows])
         new[:, (self._roles == Role.RATIO).nonzero()[0]] *= outcome.weight[:, None]
         return new
 
@@ -173,9 +182,10 @@ class EventWriter:
         columns = np.full(values.shape, principal)
         if listed.any():
             index = first[listed, None] + value_places(len(weights))
-            old, old_errors = (np.pad(stated.numbers[index + i], [(0, 0), (0, 2)]) for i in (0, 1))
+            padding = [(0, 0), (0, self._added)]
+            old, old_errors = (np.pad(stated.numbers[index + i], padding) for i in (0, 1))
             # Rivet takes either of these lists to mean that only the first σ is known.
-            repeated = (old[:, :-2] == old[:, :1]).all(axis=1)
+            repeated = (old[:, : len(weights)] == old[:, :1]).all(axis=1)
             padded = ~old[:, 1:].any(axis=1) & ~repeated
             own, rows = ~repeated & ~padded, listed.nonzero()[0]
             values[rows[own]], errors[rows[own]] = (x[own][:, remaining] for x in (old, old_errors))
@@ -190,7 +200,7 @@ class EventWriter:
     def _described(self, old: FloatArray, principal: int) -> IntArray:
         """Each weight gets its own σ. Other numbers keep theirs, or go on repeating the nominal."""
         weights, places = self._list, np.arange(old.shape[1])
-        roles = np.append(self._roles, [Role.ABSOLUTE] * 2)
+        roles = np.append(self._roles, [Role.ABSOLUTE] * self._added)
         is_weight = np.isin(roles, (Role.ABSOLUTE, Role.RATIO)) | np.isin(places, weights.ours)
         repeats = (old == old[:, [weights.principal]]) & (old != 0)
         own = is_weight | (np.isin(roles, (Role.SCALED, Role.FOLLOW)) & (old != 0) & ~repeats)

@@ -15,7 +15,9 @@ from arcane_cli.formats.text.numbers import BadNumber
 from arcane_cli.formats.text.text import BLANK, NEWLINE, Text, byte_class
 from arcane_cli.formats.text.tokens import Tokens
 
+MAX_EVENT_SIZE = 8 << 20
 MEND_FILE = "The file is damaged there; copy or write it again."
+TOO_LARGE = "If the file is not damaged, write it with fewer particles or attributes."
 
 # HepMC3 skips a line of an unknown letter.
 _BEGINS_LINE = byte_class(b"#\r\nABCDEFGHIJKLMNOPQRSTUVWXYZ")
@@ -163,6 +165,9 @@ class EventLines:
         for line in (~_BEGINS_LINE[self._kinds]).nonzero()[0].tolist():
             if content := self.text.data[self.starts[line] : self.ends[line]].strip():
                 self.refuse(line, f"the line {quote(content)} is not one of HepMC.")
+        if (i := first_true(np.diff(self.row_bounds) > MAX_EVENT_SIZE)) is not None:
+            cause = f"the event is larger than the limit of {MAX_EVENT_SIZE >> 20} MiB."
+            self.refuse(self.event_lines[i], cause, TOO_LARGE)
         letter, place, what = (
             ("V", _HEPMC2_VERTICES, "vertices")
             if self.version == 2

@@ -138,8 +138,7 @@ class HepmcSource(Source):
     def load(self, chunk: HepmcChunk) -> HepmcBlock:
         if chunk.fault:
             kind = TruncationFault if chunk.recoverable else BlockFault
-            remedy = "Nothing in it can be trusted; copy or write the file again."
-            raise kind(0, f"line {self.first_line(chunk):,}", chunk.fault + ".", remedy)
+            raise kind(0, f"line {self.first_line(chunk):,}", chunk.fault + ".", chunk.remedy)
         data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
         return HepmcBlock(data, lambda: self.first_line(chunk), self.listing, chunk.listing)
 

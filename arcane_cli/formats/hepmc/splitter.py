@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
-from arcane_cli.formats.hepmc.lines import is_whole
+from arcane_cli.formats.hepmc.lines import MAX_EVENT_SIZE, TOO_LARGE, is_whole
 from arcane_cli.formats.hepmc.markers import (
     MARKER,
     START,
@@ -21,7 +21,6 @@ from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.formats.text.text import NEWLINE, Text
 
 MAX_HEADER_SIZE = 32 << 20
-MAX_EVENT_SIZE = 8 << 20
 # What holds for a whole listing is learnt from its first events.
 _FIRST_EVENTS, _FIRST_BYTES = 200, 2 << 20
 _SNIFFED = 4096
@@ -44,6 +43,7 @@ class HepmcChunk:
     listing: int = 0
     fault: str | None = None
     recoverable: bool = False
+    remedy: str = "Nothing in it can be trusted; copy or write the file again."
 
 
 class Splitter:
@@ -155,7 +155,7 @@ class Splitter:
                 yield self._take(cut)
             elif len(self.buffer) > MAX_EVENT_SIZE:
                 cause = f"no event ends within the limit of {MAX_EVENT_SIZE >> 20} MiB"
-                yield HepmcChunk(b"", 0, 0, self.line, self.listing, cause)
+                yield HepmcChunk(b"", 0, 0, self.line, self.listing, cause, remedy=TOO_LARGE)
                 return
             self._grow(0 if cut else min(2 * len(self.buffer), MAX_EVENT_SIZE + 1))
         limit = marker.start() if marker else len(self.buffer)

@@ -216,7 +216,8 @@ FAULTS = {
     "zeros": (changed(3, "U GEV", "\0\0\0\0"), "not one of HepMC"),
     "short E line": (changed(3, "E 2 2 5", "E 2"), "E line is not that of HepMC3"),
     "stray record": (changed(3, "P 1", "A 0 arcane_x 1\nP 1"), "term 'x', which the run info"),
-    "oversized": (changed(3, "P 1", "A 0 x " + "y" * (11 << 20) + "\nP 1"), "limit of 8 MiB"),
+    "oversized": (changed(3, "P 1", "#" * (8 << 20) + "\nP 1"), "larger than the limit of 8 MiB"),
+    "endless": (changed(2, "P 1", "#" * (20 << 20) + "\nP 1"), "within the limit of 8 MiB"),
 }
 
 

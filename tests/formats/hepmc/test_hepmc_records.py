@@ -46,6 +46,20 @@ def test_reweighting_gives_the_weights_that_lhe_gets(generated, tmp_path):
         arcane_cli.reweight(outputs[0], tmp_path / "twice.hepmc")
 
 
+def test_each_recorded_variation_gets_its_own_correction(tmp_path):
+    outputs = [tmp_path / "out.hepmc", tmp_path / "out.lhe"]
+    for output in outputs:
+        path = output.with_stem("in")
+        arcane("generate", path, "-n", 500, "--seed", 3, "--record-variations")
+        options = {"strategy": "hard-remainder", "keep_history": True, "unweight": False}
+        arcane_cli.reweight(path, output, **options)
+    seen, events = read(outputs[0]), read_events(outputs[1])
+    assert seen.names[1:] == list(events[0].weights)
+    assert len(seen.names) == 7
+    for name in seen.names[1:]:
+        assert seen[name] == pytest.approx(weights_of(events, name), rel=1e-11)
+
+
 def test_records_survive_hepmc3_and_rejection(generated, tmp_path):
     copy, unweighted = tmp_path / "copy.hepmc", tmp_path / "unweighted.hepmc.zst"
     with pyhepmc.open(generated[0]) as events, pyhepmc.open(copy, "w") as out:
@@ -120,9 +134,10 @@ def test_the_recorder_builds_vertices_from_mothers(tmp_path):
         events = list(file)
     parents = [[[parent.id for parent in p.parents] for p in e.particles] for e in events]
     assert parents[1] == [[], [], [1], [2], [3, 4], [5], [5], [3, 4]]
-    assert (parents[0], parents[2]) == (parents[1][:-1], [])
+    assert parents[0] == parents[1][:-1]
     assert events[0].run_info.tools[0].description == "é\\\nE 1"
-    assert [event.cross_section.xsec() for event in events] == [1, 2, 3]
+    assert [event.cross_section.xsec() for event in events] == [1, 2]
+    assert arcane_cli.stats(path).cross_section == 3  # pyhepmc stops at an empty event
 
 
 def test_the_recorder_writes_no_hepmc2(tmp_path):
