@@ -96,8 +96,8 @@ class HepmcSource(Source):
         mine = self.listing
         if first_events and (self.options.norm or mine.run.declaration.norm) == "sum":
             raise InputError(
-                f"{other.info.name}: under the norm sum, each listing's weights add up to the cross "
-                f"section, so two cannot make one output.\n{_SEPARATELY}"
+                f"{other.info.name}: under the norm sum, each listing's weights add up to the "
+                f"cross section, so two cannot make one output.\n{_SEPARATELY}"
             )
         if first_events and _first_words(first_events) == self._first_words:
             warn(f"{other.info.name} repeats the first listing's events, which so count double.")

@@ -220,7 +220,7 @@ def test_unlike_listings_are_not_joined(unweight, paths, second, message):
 
 def test_listings_that_each_sum_to_the_cross_section_are_not_added(unweight):
     text = producer_text(3, "sum")[0] + producer_text(3, "sum", seed=2)[0]
-    with pytest.raises(InputError, match="listing 2.: under the norm sum"):
+    with pytest.raises(InputError, match=r"listing 2\): under the norm sum"):
         unweight(text, reading=ReadOptions(norm="sum"))
 
 
