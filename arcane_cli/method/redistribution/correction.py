@@ -31,9 +31,7 @@ class Corrector(Protocol):
     def trained_on(self) -> tuple[str, ...]:
         """What identifies the events that it was fitted to, if any."""
 
-    def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
-    ) -> None:
+    def check_source(self, name: str, declaration: Declaration) -> None:
         """Refuse, or warn of, a file that this corrector is not meant for."""
 
     def stage_correction(self, records: Records) -> FloatArray:
@@ -49,9 +47,7 @@ class FunctionCorrector:
     function: RedistributionFunction
     trained_on: tuple[str, ...] = ()
 
-    def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
-    ) -> None:
+    def check_source(self, name: str, declaration: Declaration) -> None:
         """A function fits any file, but one of them depends on the roles."""
         warn_of_no_remainder(name, declaration, self.name)
 

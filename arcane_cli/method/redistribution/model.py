@@ -6,7 +6,6 @@ mean is 0 at every visible event for any m and a.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,9 +60,7 @@ class Model:
     def trained_on(self) -> tuple[str, ...]:
         return self.description.trained_on
 
-    def check_source(
-        self, name: str, declaration: Declaration, fingerprint: Callable[[], bytes] | None = None
-    ) -> None:
+    def check_source(self, name: str, declaration: Declaration) -> None:
         if differences := list(self.description.differences(declaration.terms)):
             raise InputError(
                 f"the model {self.name} does not fit {name}: {'; '.join(differences)}.\n"
