@@ -45,11 +45,11 @@ class FinalState:
         return np.bincount(self.rows, per_particle, self.size).astype(np.float64)
 
     @cached_property
-    def _hardness(self) -> FloatArray:
+    def _by_hardness(self) -> IntArray:
         """Of two particles back to back the forward one is the harder, whatever the rounding."""
-        with np.errstate(all="ignore"):
-            slant = np.nan_to_num(self.momentum[:, 2] / self.momentum[:, 3], posinf=0, neginf=0)
-        return self.pt * (1 + 1e-5 * slant)
+        pz, energy = self.momentum[:, 2:].T
+        slant = np.divide(pz, energy, out=np.zeros(len(pz)), where=energy > np.abs(pz))
+        return np.lexsort((self.pt * (1 + 1e-5 * slant), self.rows))
 
     @cached_property
     def is_parton(self) -> BoolArray:
@@ -77,13 +77,14 @@ class FinalState:
         total = np.column_stack([np.bincount(rows, x, self.size) for x in self.momentum[wanted].T])
         return np.where(np.bincount(rows, minlength=self.size)[:, None] > 0, total, np.nan)
 
-    def hardest(self, wanted: BoolArray | slice = slice(None)) -> FloatArray:
+    def hardest(self, wanted: BoolArray | None = None) -> FloatArray:
         """The momentum of each row's wanted particle of largest p_T."""
-        rows, momentum = self.rows[wanted], self.momentum[wanted]
-        order = np.lexsort((self._hardness[wanted], rows))
-        last = order[np.diff(rows[order], append=-1) != 0]
+        order = self._by_hardness
+        order = order if wanted is None else order[wanted[order]]
+        rows, last = self.rows[order], np.ones(len(order), bool)
+        last[:-1] = rows[:-1] != rows[1:]
         found = np.full((self.size, 4), np.nan)
-        found[rows[last]] = momentum[last]
+        found[rows[last]] = self.momentum[order[last]]
         return found
 
     def at_rest(self) -> bool:

@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import replace
 
 from arcane_cli.formats.base import Block, FileInfo
+from arcane_cli.jobs.passes.rationing import Ration
 from arcane_cli.jobs.passes.showing import Showing
 from arcane_cli.method.declaration import Term
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
@@ -37,7 +38,9 @@ class Audit:
         if terms not in self._showing:
             self._showing[terms] = Showing(history, block, info, self._names)
         showing = self._showing[terms]
-        merge_tallies(self._tallies, tally(history, showing.axes, showing.of(block, info)))
+        merge_tallies(
+            self._tallies, tally(history, showing.axes, showing.of(history, block, info, Ration()))
+        )
 
     def verdicts(self) -> list[Verdict]:
         """After the last block. Samples in which no event has a record get no verdict."""

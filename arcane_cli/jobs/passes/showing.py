@@ -10,6 +10,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import BlockFault, RowFault, UsageError
 from arcane_cli.formats.base import Block, FileInfo, Source
+from arcane_cli.jobs.passes.rationing import Ration, rationed
 from arcane_cli.jobs.passes.scanning import Task
 from arcane_cli.jobs.passes.variables import PROCESS, SCALE, BlockValues
 from arcane_cli.method import flavours
@@ -17,16 +18,13 @@ from arcane_cli.method.exactness.axes import Axes, Axis, RangeAxis, Shown, Value
 from arcane_cli.method.exactness.tally import declared_axes
 from arcane_cli.method.history import History
 from arcane_cli.method.observables import OBSERVABLES, FinalState
-from arcane_cli.method.unweighting import uniforms
 
 _FINAL, _INCOMING = "the final state", "the initial state"
 _LABELS = {PROCESS: "{:.0f}".format, _FINAL: flavours.name_final, _INCOMING: flavours.name_incoming}
 # Pathways may round one event differently, and that must not tell them apart.
 _ROUNDING = 1e-5
-_ROWS_FOR_AXES = 2000
+_ROWS_FOR_AXES = 1000
 _MOST_FOR_THRUST = 12
-# What a run that is not only a check spends on reading particles.
-_EVENT_BUDGET, _PARTICLE_BUDGET, _LEAST_SHARE = 20_000, 1_000_000, 1 / 32
 _UNREADABLE = (UsageError, BlockFault, RowFault)
 
 
@@ -60,27 +58,20 @@ class Showing:
         self.axes = Axes(
             declared_axes(history.records),
             tuple(_axis(name, x[rows]) for name, x in self._cheap(block, info).items()),
-            tuple(_axis(name, x[rows]) for name, x in costly.items()),
+            tuple(_axis(name, x) for name, x in costly.items()),
         )
 
-    def of(self, block: Block, info: FileInfo, number: int = 0, share: float = 1.0) -> Shown:
-        """Particles are read for a random `share` of the rows, which the block's number picks."""
-        cheap, size = self._cheap(block, info), len(block.batch.weight)
-        if not self.axes.costly:
+    def of(self, history: History, block: Block, info: FileInfo, ration: Ration) -> Shown:
+        cheap = self._cheap(block, info)
+        if not self.axes.costly or not len(rows := ration.rows(history)):
             return Shown(cheap)
-        chosen = uniforms(number, 0, np.zeros(size)) < share
         try:
-            return Shown(cheap, self._costly(block, np.flatnonzero(chosen)), chosen, share)
+            return Shown(cheap, self._costly(block, rows), rows, ration.share)
         except _UNREADABLE:
-            return Shown(cheap)
+            return Shown(cheap, unreadable=True)
 
-    def shared_out(self, source: Source, tasks: Iterator[Task]) -> Iterator[Task]:
-        """Adds each block's number and share. All parts of a file count, since it may be sorted."""
-        budget = min(_EVENT_BUDGET, _PARTICLE_BUDGET / max(self._particles_each, 1))
-        for number, task in enumerate(tasks):
-            events = (number + 1) * self._first_events / (source.fraction_read() or 1.0)
-            share = 1.0 if events < 1.5 * budget else max(budget / events, _LEAST_SHARE)
-            yield *task, number, share
+    def rationed(self, source: Source, tasks: Iterator[Task]) -> Iterator[Task]:
+        return rationed(source, tasks, self._first_events, self._particles_each)
 
     def _cheap(self, block: Block, info: FileInfo) -> dict[str, FloatArray]:
         values = {PROCESS: block.batch.process.astype(np.float64)}
@@ -93,8 +84,7 @@ class Showing:
         return values | {name: lookup.require(name)[1] for name in self._named}
 
     def _costly(self, block: Block, rows: IntArray) -> dict[str, FloatArray]:
-        size = len(block.batch.weight)
-        particles = block.particles() if len(rows) == size else block.particles_of(rows)
+        particles = block.particles_of(rows)
         particles = replace(particles, rows=rows.searchsorted(particles.rows))
         state = FinalState.of(particles, len(rows))
         found = {
@@ -106,9 +96,7 @@ class Showing:
             values = OBSERVABLES[name].function(state)
             least = least_momentum if OBSERVABLES[name].in_gev else _ROUNDING
             found[name] = np.where(np.abs(values) < least, 0.0, values)
-        table = np.full((len(found), size), np.nan)
-        table[:, rows] = list(found.values())
-        return dict(zip(found, table, strict=True))
+        return found
 
 
 def _axis(name: str, values: FloatArray) -> Axis:

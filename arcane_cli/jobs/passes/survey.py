@@ -15,6 +15,7 @@ from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
 from arcane_cli.jobs.passes.declared_variations import DeltasById, follow_variations
 from arcane_cli.jobs.passes.named_weights import NamedWeights
+from arcane_cli.jobs.passes.rationing import Ration
 from arcane_cli.jobs.passes.repeats import warn_if_trained_on
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
@@ -181,7 +182,7 @@ class Surveyor:
         tasks = self.named.sample(chunk_tasks(source, "reading", for_workers))
         self._showing, self._tasks = look_at_first(self.loader, tasks, self._inspect)
         if self._showing is not None:
-            self._tasks = self._showing.shared_out(source, self._tasks)
+            self._tasks = self._showing.rationed(source, self._tasks)
 
     def _inspect(self, block: Block) -> Showing | None:
         if self.corrector is None:
@@ -189,7 +190,7 @@ class Surveyor:
         warn_if_trained_on(self.corrector.name, self.corrector.trained_on, block, self.source)
         return Showing(History.of(block.batch.weight, block.records()), block, self.source.info)
 
-    def _measure(self, block: Block, number: int = 0, share: float = 1.0) -> Measured:
+    def _measure(self, block: Block, ration: Ration | None = None) -> Measured:
         batch, records = block.batch, block.records()
         delta, tallies = np.zeros(len(batch.weight)), []
         varied, info = np.zeros((len(delta), 0)), self.source.info
@@ -198,7 +199,7 @@ class Surveyor:
             delta = weight_corrections(history, self.corrector)
             varied = follow_variations(block, history, self.corrector, info, self.named.roles)
             assert self._showing is not None
-            shown = self._showing.of(block, self.source.info, number, share)
+            shown = self._showing.of(history, block, self.source.info, ration or Ration())
             tallies = tally(history, self._showing.axes, shown)
         elif records and not self.source.info.reweighted:
             history = History.of(batch.weight, records)

@@ -94,6 +94,7 @@ class Shown:
     """What the rows of a batch show, by name. The costly values may be those of a random share."""
 
     cheap: Mapping[str, FloatArray] = field(default_factory=dict)
-    costly: Mapping[str, FloatArray] | None = None  # nan outside `chosen`; None if unreadable
-    chosen: np.typing.NDArray[np.bool_] | None = None
+    costly: Mapping[str, FloatArray] = field(default_factory=dict)  # for each of `chosen`
+    chosen: IntArray | None = None
     share: float = 1.0  # the chance of each row to be chosen
+    unreadable: bool = False

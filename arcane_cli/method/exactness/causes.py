@@ -25,7 +25,7 @@ class Diagnosis:
     @cached_property
     def _paired(self) -> FloatArray:
         """Σ u · (the share of a) over the events that took b: a, b, region."""
-        return self._scores.in_regions(self._scores.tally.binned.paired)
+        return self._scores.in_regions(self._scores.sums.paired)
 
     @cached_property
     def _factors(self) -> FloatArray | None:

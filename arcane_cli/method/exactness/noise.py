@@ -8,6 +8,7 @@ allows for the terms that would have to be missing to explain the sum.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,15 +36,22 @@ def ratio(top: Any, bottom: Any) -> FloatArray:
     return np.where(np.isfinite(quotient), quotient, 0.0)
 
 
+def binned_sums(columns: Iterable[FloatArray], slot: IntArray, slots: int) -> FloatArray:
+    """Column, slot. `slot` may have a row for each of several binnings."""
+    cell, repeated = slot.ravel(), np.empty(slot.shape)
+    sums = []
+    for column in columns:
+        repeated[:] = column
+        sums.append(np.bincount(cell, repeated.ravel(), slots))
+    return np.array(sums, np.float64).reshape(-1, slots)
+
+
 def binned_moments(x: FloatArray, slot: IntArray, slots: int) -> FloatArray:
-    """Side, power, slot. `slot` may have a row for each of several binnings of x."""
-    cell, size = (slot + slots * (x < 0)).ravel(), np.abs(x)
+    """Side, power, slot."""
+    size = np.abs(x)
     square = size * size
-    sums = [
-        np.bincount(cell, np.broadcast_to(power, slot.shape).ravel(), 2 * slots)
-        for power in (size, square, square * size)
-    ]
-    return np.array(sums, np.float64).reshape(3, 2, slots).swapaxes(0, 1)
+    sums = binned_sums((size, square, square * size), slot + slots * (x < 0), 2 * slots)
+    return sums.reshape(3, 2, slots).swapaxes(0, 1)
 
 
 def moments_of(x: FloatArray) -> FloatArray:

@@ -74,7 +74,8 @@ class Residuals:
         self._spread = spread = share * self.boost * np.abs(u * r)
         own, rest = spread * (1 - share) ** 2, np.abs(spread.sum(axis=0) - spread) * share**2
         moved = [spread * move**2 for move in moves]
-        self.linear = np.vstack([own, rest, *moved])
+        exact = (np.abs(self.mismatch - 1) <= SAME).all()
+        self.linear = None if exact else np.vstack([own, rest, *moved])
         variance = np.vstack([own + rest, *(each.sum(axis=0) for each in moved)])
         self.predicted = np.vstack(
             [

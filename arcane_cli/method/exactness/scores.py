@@ -59,17 +59,17 @@ class Scores:
         self.f_known = not tally.pathways[t.UNKNOWN_F].any()
         self.f_exact = self.f_known and not tally.pathways[t.OFF_F].any()
 
-        self.axes = tally.axes[: len(tally.axes) - tally.costly * bool(tally.unreadable)]
+        self.axes, self.sums = tally.on_all_axes()
         self._divisions = [(0, Division([Region(None)], np.ones((1, SLOTS)), []))]
         for i, axis in enumerate(self.axes):
-            if (division := divide(axis, tally.binned.counts[i])).regions:
+            if (division := divide(axis, self.sums.counts[i])).regions:
                 self._divisions.append((i, division))
         self.regions = [region for _, each in self._divisions for region in each.regions]
-        moments = np.moveaxis(tally.binned.moments, 0, 2)
+        moments = np.moveaxis(self.sums.moments, 0, 2)
         self.moments = np.concatenate(
             [weighted_moments(moments[..., i, :], each.weights) for i, each in self._divisions], -1
         )
-        self.expected = self.in_regions(tally.binned.expected)
+        self.expected = self.in_regions(self.sums.expected)
         self.total = total_of(self.moments)
         self.law = self._noise_law()
         self.noise = self.law.at(self.total)
@@ -80,7 +80,7 @@ class Scores:
         return np.concatenate(parts, axis=-1)
 
     def _noise_law(self) -> Noise:
-        pathway_tests, binned = slice(self.tally.calibration.shape[1]), self.tally.binned
+        pathway_tests, binned = slice(self.tally.calibration.shape[1]), self.sums
         inflation = np.full((len(self.total), 1), self._latent_inflation)
         inflation[pathway_tests] = self._pathway_inflation
         predicted = self.in_regions(binned.predicted, 2)
@@ -132,14 +132,18 @@ class Scores:
     def _calibrated(self, predicted: FloatArray) -> FloatArray:
         """The predicted variance of the pathway tests, with each pathway's own p / density."""
         k, mismatch = self.k, self._mismatch
-        parts = self.in_regions(self.tally.binned.linear, 2).reshape(len(mismatch) - k + 2, k, -1)
+        if (estimated := self.sums.estimated) is None:
+            return predicted
+        linear, inexact = np.split(self.in_regions(estimated, 2), [-len(self.total)])
+        parts, inexact = linear.reshape(len(mismatch) - k + 2, k, -1), inexact[: len(predicted)]
         own, rest, *closures = parts
         of_rest = np.where(np.eye(k, dtype=bool), 0.0, mismatch[:k]).max(axis=1, keepdims=True)
         frequency = np.diag(mismatch)[:, None] * own + of_rest * rest
         calibrated = np.vstack([frequency, *map(np.matmul, mismatch[k:], closures)])
         # Where p / density is higher than elsewhere, so it may be on the pathways not taken.
-        level = ratio(predicted, np.vstack([own + rest, parts[2:].sum(axis=1)]))
+        level = ratio(inexact, np.vstack([own + rest, parts[2:].sum(axis=1)]))
         calibrated *= np.maximum(ratio(level, level[:, :1]), 1.0)
+        calibrated += np.maximum(predicted - inexact, 0)
         return calibrated
 
     @cached_property

@@ -7,16 +7,16 @@ predicts, which also knows about pathways that have not yet occurred.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import combinations
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, FloatArray, IntArray
+from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.declaration import Term
 from arcane_cli.method.exactness.axes import SLOTS, Axes, Axis, RangeAxis, Shown
-from arcane_cli.method.exactness.noise import binned_moments, moments_of
+from arcane_cli.method.exactness.noise import binned_moments, binned_sums, moments_of
 from arcane_cli.method.exactness.residuals import SAME, Residuals, closures_of
 from arcane_cli.method.history import History, Records
 
@@ -40,23 +40,29 @@ class Binned:
 
     moments: FloatArray  # test, side, power
     predicted: FloatArray  # test: Σ E[x²], were u the same on any pathway
-    linear: FloatArray  # the same less one factor of p / density, in the parts of `Residuals`
     expected: FloatArray  # pathway: Σ u · its share
     paired: FloatArray  # pathway whose share is summed, pathway taken
     counts: FloatArray
+    # Of the batches in which p is not the density, if there are any: `Residuals.linear`, and
+    # then the part of `predicted` that it stands for.
+    estimated: FloatArray | None
 
-    def arrays(self) -> list[FloatArray]:
-        return list(vars(self).values())
+    def combined(
+        self, other: Binned, how: Callable[[FloatArray, FloatArray], FloatArray]
+    ) -> Binned:
+        arrays = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Binned(*(b if a is None else a if b is None else how(a, b) for a, b in arrays))
 
 
 @dataclass
 class TermTally:
-    """The axes are the declared ones, the cheap and the costly. The first holds all events."""
+    """`axes` are the declared and the cheap ones, which hold all events; there is at least one."""
 
     term: Term
     axes: tuple[Axis, ...]
-    costly: int  # how many of the axes
+    costly_axes: tuple[Axis, ...]
     binned: Binned
+    costly: Binned | None
     pathways: FloatArray  # the rows of `_pathway_sums`, pathway
     calibration: FloatArray  # (Σx², the same less one factor of p / density), test, pathway taken
     latents: FloatArray  # latent, (Σr, Σr²), pathway, bin
@@ -77,10 +83,23 @@ class TermTally:
     def records(self) -> int:
         return int(self.pathways[TAKEN].sum())
 
+    def on_all_axes(self) -> tuple[tuple[Axis, ...], Binned]:
+        """The costly ones are left out if some of their values could not be read."""
+        if self.costly is None or self.unreadable:
+            return self.axes, self.binned
+        costly = self.costly
+        if costly.estimated is None and (sums := self.binned.estimated) is not None:
+            costly = replace(costly, estimated=np.zeros((len(sums), *costly.counts.shape)))
+        joined = self.binned.combined(costly, lambda *pair: np.concatenate(pair, axis=-2))
+        return self.axes + self.costly_axes, joined
+
     def merge(self, other: TermTally) -> None:
-        for mine, theirs in zip(self.binned.arrays(), other.binned.arrays(), strict=True):
-            mine += theirs
-        for field in fields(self)[4:14]:
+        self.binned = self.binned.combined(other.binned, np.add)
+        if other.costly:
+            self.costly = (
+                self.costly.combined(other.costly, np.add) if self.costly else other.costly
+            )
+        for field in fields(self)[5:15]:
             setattr(self, field.name, getattr(self, field.name) + getattr(other, field.name))
         self.largest_u = max(self.largest_u, other.largest_u)
         self.largest_r = max(self.largest_r, other.largest_r)
@@ -111,28 +130,31 @@ def merge_tallies(total: list[TermTally], more: list[TermTally]) -> None:
 
 
 def _binned(
-    residuals: Residuals, slots: list[IntArray], rows: BoolArray | slice, weight: float
+    residuals: Residuals, slots: list[IntArray], rows: IntArray | slice, weight: float
 ) -> Binned:
     """`slots` are those of `rows` on each axis, and each of these stands for `weight` rows."""
     size, k = len(slots) * SLOTS, residuals.k
     cell = np.array(slots, np.int64) + SLOTS * np.arange(len(slots))[:, None]
 
-    def sums(columns: FloatArray, cell: IntArray = cell, size: int = size) -> FloatArray:
-        each = np.tile(columns[:, rows], len(slots))
-        return np.array([np.bincount(cell.ravel(), column, size) for column in each], np.float64)
+    def sums(columns: FloatArray) -> FloatArray:
+        return binned_sums(columns[:, rows], cell, size).reshape(len(columns), -1, SLOTS)
 
-    expected, paired = residuals.u * residuals.share * weight, np.zeros((0, 0, size))
+    shares, paired = residuals.u * residuals.share * weight, np.zeros((0, 0, len(slots), SLOTS))
     if k <= _MOST_PAIRED:
-        paired = sums(expected, cell + size * residuals.taken[rows], k * size).reshape(k, k, size)
-    arrays = (
-        np.array([binned_moments(x[rows] * weight, cell, size) for x in residuals.x]),
-        sums(residuals.predicted) * weight**2,
-        sums(residuals.linear) * weight**2,
-        paired.sum(axis=1) if len(paired) else sums(expected),
+        paired = binned_sums(shares[:, rows], cell + size * residuals.taken[rows], k * size)
+        paired = paired.reshape(k, k, -1, SLOTS)
+    predicted, estimated = sums(residuals.predicted) * weight**2, None
+    if residuals.linear is not None:
+        estimated = np.vstack([sums(residuals.linear) * weight**2, predicted])
+    moments = np.array([binned_moments(x * weight, cell, size) for x in residuals.x[:, rows]])
+    return Binned(
+        moments.reshape(-1, 2, 3, len(slots), SLOTS),
+        predicted,
+        paired.sum(axis=1) if len(paired) else sums(shares),
         paired,
-        np.bincount(cell.ravel(), minlength=size).astype(np.float64),
+        np.bincount(cell.ravel(), minlength=size).astype(np.float64).reshape(-1, SLOTS),
+        estimated,
     )
-    return Binned(*(array.reshape(*array.shape[:-1], len(slots), SLOTS) for array in arrays))
 
 
 def _tally(
@@ -144,18 +166,11 @@ def _tally(
     slots = [a.index(c) for a, c in zip(full, columns or [np.zeros(len(rows))], strict=True)]
     binned = _binned(residuals, slots, slice(None), 1.0)
 
-    chosen = np.full(len(rows), shown.costly is not None)
+    costly, picked = None, rows[:0]
     if shown.chosen is not None:
-        chosen &= shown.chosen[rows]
-    if axes.costly:
-        values, picked = shown.costly or {}, rows[chosen]
-        slots = [a.index(values[a.name][picked]) if values else picked for a in axes.costly]
-        pairs = zip(
-            binned.arrays(),
-            _binned(residuals, slots, chosen, 1 / shown.share).arrays(),
-            strict=True,
-        )
-        binned = Binned(*(np.concatenate(pair, axis=-2) for pair in pairs))
+        _, picked, places = np.intersect1d(rows, shown.chosen, True, return_indices=True)
+        slots = [axis.index(shown.costly[axis.name][places]) for axis in axes.costly]
+        costly = _binned(residuals, slots, picked, 1 / shown.share)
 
     r, size, floor = residuals.r, residuals.size, residuals.floor
     squares = residuals.x[: residuals.k + len(closures_of(records.term))] ** 2
@@ -165,9 +180,10 @@ def _tally(
     varied, varied_linear = residuals.varied()
     return TermTally(
         records.term,
-        (*full, *axes.costly),
-        len(axes.costly),
+        full,
+        axes.costly,
         binned,
+        costly,
         pathways=_pathway_sums(
             records, np.abs(residuals.u), (residuals.share / residuals.boost).sum(axis=1)
         ),
@@ -180,8 +196,8 @@ def _tally(
         weights=np.array([size.sum(), (size * size).sum()]),
         total_weight=float((np.abs(history.factor) * stage)[rows].sum())
         + float(np.delete(history.factor, rows).sum()),
-        chosen=int(chosen.sum()),
-        unreadable=len(rows) if axes.costly and shown.costly is None else 0,
+        chosen=len(picked),
+        unreadable=len(rows) * shown.unreadable,
         largest_u=float(np.abs(residuals.u).max(initial=0)),
         largest_r=float(r.max(initial=0)),
         smallest_r=float(r.min(initial=np.inf)),

@@ -103,7 +103,9 @@ def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> 
 
 
 def _particle_share(tallies: Sequence[TermTally]) -> float | None:
-    if not any(tally.costly for tally in tallies) or any(tally.unreadable for tally in tallies):
+    if not any(tally.costly_axes for tally in tallies) or any(
+        tally.unreadable for tally in tallies
+    ):
         return None
     return _fraction(sum(t.chosen for t in tallies), sum(t.records for t in tallies))
 
