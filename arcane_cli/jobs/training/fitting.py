@@ -155,20 +155,21 @@ class StageFit:
 
     def _prepare(self, terms: list[LearnedTerm], history: History) -> Window:
         events, each = len(history.weight), self._records(history)
-        weight, present = history.stage_weights[self._stage].copy(), np.zeros(events)
+        weight, votes = history.stage_weights[self._stage].copy(), _votes(each, events)
         sizes, features = np.zeros((len(terms), events)), []
         for learned, records, size in zip(terms, each, sizes, strict=True):
             features.append(_spreader(records.rows, events)(learned.scaling(records)))
             size[records.rows] = learned.size(features[-1])[records.rows]
-            present[records.rows] += 1
             # The deferred part of δ is known; only its spread about its mean is left to explain.
             deferred = records.deferred_f / records.p.sum(axis=1)
             weight[records.rows] += deferred * (records.of_taken(records.p) / records.density - 1)
             weight[records.rows] += records.shift
-        typical = sizes.sum(axis=0) / present
+        typical = (sizes * votes).sum(axis=0)
         columns = [
-            _term_columns(learned, records, inputs, size / typical, 1 / present)
-            for learned, records, inputs, size in zip(terms, each, features, sizes, strict=True)
+            _term_columns(learned, records, inputs, size / typical, vote)
+            for learned, records, inputs, size, vote in zip(
+                terms, each, features, sizes, votes, strict=True
+            )
         ]
         # The factor undoes any earlier unweighting, which would else distort the means.
         return _window(
@@ -201,6 +202,21 @@ class StageFit:
                 learned.with_basis(selection.choose(learned.chosen, evidence, self._rng))
             )
         return revised
+
+
+def _votes(each: list[Records], events: int) -> FloatArray:
+    """Each term's part in the estimate of an event's mean weight, which V alone must decide.
+
+    A term with one pathway may be recorded for some of another's pathways only. Its estimate would
+    then explain the very difference between them that the model is to remove.
+    """
+    present = np.zeros((len(each), events))
+    for row, records in zip(present, each, strict=True):
+        row[records.rows] = 1
+    choosing = present * np.array([len(records.term.pathways) > 1 for records in each])[:, None]
+    voting = np.where(choosing.any(axis=0), choosing, present)
+    votes: FloatArray = voting / voting.sum(axis=0)
+    return votes
 
 
 def _probes(learned: LearnedTerm, features: Array) -> FloatArray:
