@@ -216,14 +216,16 @@ def _infer(evidence: Evidence, sums: Sums, trials: Trials) -> Normalisation:
     if reason := _why_relative(evidence, sums):
         return Normalisation("xsecup", reason)
     by_mean, by_sum = agrees(evidence, sums, 1), agrees(evidence, sums, sums.events)
-    if evidence.promised_events and not by_mean:
-        by_sum |= agrees(evidence, sums, evidence.promised_events)
+    promised = evidence.promised_events
+    part_of_sum = promised and not (by_mean or by_sum) and agrees(evidence, sums, promised)
     if stated := _EVENT_NORMS.get(evidence.event_norm or ""):
         found = Normalisation(stated, f"the run card has event_norm = {evidence.event_norm}")
-        if stated == "average" and by_sum and not by_mean:
+        if stated == "average" and (by_sum or part_of_sum) and not by_mean:
             return replace(found, doubt="it is the sum of the weights that gives XSECUP")
         return found
 
+    if part_of_sum:
+        return Normalisation("sum", "the mean weight is XSECUP over the header's number of events")
     strategy = abs(evidence.idwtup or 0)
     if strategy == 4 and (by_mean or not by_sum):
         found = Normalisation("average", f"IDWTUP is {evidence.idwtup}")

@@ -205,3 +205,11 @@ def test_the_scatter_of_trial_counts_is_no_contradiction(tmp_path, recwarn):
     (source := tmp_path / "in.lhe").write_text(file_text(events, processes=["2.8 0.01 8 1"]))
     assert arcane_cli.unweight(source, tmp_path / "out.lhe").cross_section_after[0] == 2
     assert not [w for w in recwarn if "XSECUP is" in str(w.message)]
+
+
+def test_madgraphs_unit_weight_is_the_outputs(tmp_path):
+    header = "<MGGenerationInfo>\n#  Unit wgt     :  0.3E+01\n</MGGenerationInfo>\n"
+    (tmp_path / "in.lhe").write_text(with_xsecup(SIZES, 2, 4, header))
+    arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
+    stated = re.search(r"Unit wgt *: *(\S+)", (tmp_path / "out.lhe").read_text())[1]
+    assert float(stated) == pytest.approx(2)

@@ -58,7 +58,7 @@ class HeaderWriter:
         if header.init and spec.processes is not None:
             self._update_init(header.init, dict(spec.processes))
             self._update_xsecinfo(spec.processes.values())
-            self._update_generation_info(sum(p.value for p in spec.processes.values()))
+            self._update_generation_info(list(spec.processes.values()))
         return self._edits.apply().tobytes()
 
     @property
@@ -66,10 +66,11 @@ class HeaderWriter:
         """−1 in a planned pipe, where the header is written before the events are counted."""
         return b"%d" % (self._spec.after.events if self._spec.after else -1)
 
-    def _update_generation_info(self, cross_section: float) -> None:
+    def _update_generation_info(self, processes: list[CrossSection]) -> None:
         """MadGraph's summary, which merging scripts read."""
         numbers = {
-            b"Integrated weight (pb)": b"%.10e" % cross_section,
+            b"Integrated weight (pb)": b"%.10e" % sum(process.value for process in processes),
+            b"Unit wgt": b"%.10e" % max((process.max_weight for process in processes), default=0),
             b"Number of Events": self._event_count,
         }
         if summary := _GENERATION_INFO.search(self._header.text):

@@ -20,6 +20,7 @@ from arcane_cli.options import Settings
 
 # Counted in rows, so that the size of blocks does not matter.
 _SAMPLE_ROWS = 500
+_SUSPECT_ROWS = 150  # comments and tags are read number by number
 _MOST_CHUNKS = 16  # bounds the memory where events are huge
 _WEIGHT_LIKE = re.compile(r"(?i)weight|wgt|coeff|^w(_|\d|$)")
 
@@ -60,9 +61,12 @@ class NamedWeights:
         return chain(_consuming(taken), tasks)
 
     def _add(self, block: Block) -> None:
-        wanted, weight = _SAMPLE_ROWS - self._rows, block.stored_weight
+        weight, seen = block.stored_weight, self._rows
         self._rows += len(weight)
-        for numbers in (*block.named_numbers(self.roles), *block.suspect_numbers(wanted)):
+        found = [(each, _SAMPLE_ROWS - seen) for each in block.named_numbers(self.roles)]
+        if (left := _SUSPECT_ROWS - seen) > 0:
+            found += [(each, left) for each in block.suspect_numbers(left)]
+        for numbers, wanted in found:
             first = numbers.pick(np.flatnonzero(numbers.rows < wanted))
             for identifier, tally in tally_by_id(first, weight).items():
                 earlier = self._tallies.get(key := (identifier, numbers.usual))

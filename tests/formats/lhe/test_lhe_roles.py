@@ -90,6 +90,21 @@ def test_an_output_remembers_what_equal_weights_no_longer_show(tmp_path, out):
     np.testing.assert_allclose(factor, FACTORS[kept], rtol=1e-9)
 
 
+def test_an_output_remembers_that_its_variations_are_ratios(tmp_path, out):
+    source = write(tmp_path, rwgt(k=FACTORS), np.full(200, 1.0))
+    arcane_cli.unweight(source, tmp_path / "once.lhe", variations="ratio")
+    arcane_cli.unweight(tmp_path / "once.lhe", out, reading=ReadOptions(norm="sum"))
+    np.testing.assert_allclose(after(out, "k")[2], FACTORS, rtol=1e-9)
+
+
+def test_a_plan_passes_the_roles_on(tmp_path, out):
+    source = write(tmp_path, rwgt(k=WEIGHTS))
+    arcane("plan", source, "-o", tmp_path / "plan.json", "--named-weight", "k=copy")
+    arcane_cli.unweight(source, out, plan=tmp_path / "plan.json")
+    kept, _, values = after(out, "k")
+    np.testing.assert_allclose(values, WEIGHTS[kept])
+
+
 def test_the_size_of_blocks_does_not_change_a_role(tmp_path, out, monkeypatch):
     weights = np.where(np.arange(200) < 100, 200.0, WEIGHTS)
     source = write(tmp_path, rwgt(k=FACTORS), weights)
