@@ -101,7 +101,7 @@ FILE_FAULTS = [
     ("name,weight\na,1\n", "not an LHE"),
     (CLEAN[:60], "ends inside its header"),
     (CLEAN.replace("<header>", "<header><!--"), "never closed"),
-    (CLEAN.replace('version="1"', 'version="2"'), "format version 2"),
+    (CLEAN.replace('version="1"', 'version="99"'), "format version 99"),
     (CLEAN.replace('<arcane version="1">', ENTITIES), "never expanded"),
     (CLEAN.replace('name="c0"', 'name="&a;"'), "undefined entity"),
     (CLEAN.replace('name="c0"', 'name="c1"'), "declared twice"),
