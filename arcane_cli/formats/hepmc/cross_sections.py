@@ -16,7 +16,7 @@ from arcane_cli.formats.hepmc.lines import EventLines, Found
 from arcane_cli.formats.text.tokens import Tokens
 
 ATTRIBUTE = "GenCrossSection"
-ACCEPTED, ATTEMPTED = 2, 3
+_COUNTS = np.array([2, 3])
 _PLACEHOLDERS = (0.0, -1.0)
 
 
@@ -32,6 +32,7 @@ class Stated:
     found: Found
     tokens: Tokens
     numbers: FloatArray
+    counts: FloatArray  # accepted and attempted; nan where the line ends before them
 
     @classmethod
     def of(cls, lines: EventLines) -> Stated:
@@ -40,7 +41,10 @@ class Stated:
         if (i := first_true(tokens.counts < 2)) is not None:
             lines.refuse(found.lines[i], "the cross section lacks its value or its error.")
         numbers = lines.numbers(tokens, np.arange(tokens.first[-1]), "a cross section")
-        return cls(found, tokens, numbers)
+        present, counts = tokens.counts[:, None] > _COUNTS, np.full((len(found.rows), 2), np.nan)
+        index = (tokens.first[:-1, None] + _COUNTS)[present]
+        counts[present] = lines.whole_numbers(tokens, index, "a count of events")
+        return cls(found, tokens, numbers, counts)
 
 
 def value_places(weights: int) -> IntArray:

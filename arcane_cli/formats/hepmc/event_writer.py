@@ -7,7 +7,7 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, TextArray
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.hepmc.block import HepmcBlock
-from arcane_cli.formats.hepmc.cross_sections import ACCEPTED, ATTEMPTED, Stated, value_places
+from arcane_cli.formats.hepmc.cross_sections import Stated, value_places
 from arcane_cli.formats.hepmc.draft import (
     KEEP,
     CrossSectionLines,
@@ -20,7 +20,7 @@ from arcane_cli.formats.hepmc.draft import (
 from arcane_cli.formats.hepmc.run_info import DECLARATION
 from arcane_cli.formats.hepmc.weight_list import WeightList
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
-from arcane_cli.method.events import Outcome, Role
+from arcane_cli.method.events import MAX_WEIGHT, Outcome, Role
 
 
 def added_names(spec: OutputSpec) -> list[str]:
@@ -63,9 +63,9 @@ class EventWriter:
         self._update_records()
         absolute = self._update_weights()
         stated = Stated.of(lines)
-        counts = _counts(stated)
         attempted = np.full(lines.rows, np.nan)
-        attempted[stated.found.rows] = np.where(counts[:, 1] >= 0, counts[:, 1], np.nan)
+        attempted[stated.found.rows] = stated.counts[:, 1]
+        attempted[attempted < 0] = np.nan
         changed = ~outcome.keep | (outcome.weight != outcome.w_mc)
         trial_words = [] if self._list.trials is None else [self._list.trials]
         return Draft(
@@ -87,7 +87,7 @@ class EventWriter:
                 self._event_of_row[self._rows].repeat(len(trial_words)),
                 *lines.weights[0].spans(self._block.weight_index(trial_words)[self._rows].ravel()),
             ),
-            cross_sections=self._cross_sections(stated, counts),
+            cross_sections=self._cross_sections(stated),
             last_body=int(lines.body_starts[self._rows[-1]]) if len(self._rows) else 0,
         )
 
@@ -122,7 +122,7 @@ class EventWriter:
         old, new = np.zeros((2, self._lines.rows, count + self._added))
         for numbers in self._block.named_numbers(roles):
             values = np.array([numbers.values, roles.new_values(numbers, outcome)])
-            values[:, ~np.isfinite(values).all(axis=0)] = 0  # these keep their text
+            values[:, ~(np.abs(values[0]) < MAX_WEIGHT)] = 0  # no variations; they keep their text
             old[:, self._list.others], new[:, self._list.others] = values.reshape(2, len(old), -1)
         old[:, self._list.nominal], new[:, self._list.nominal] = outcome.w_mc, outcome.weight
         if self._added:
@@ -170,7 +170,7 @@ class EventWriter:
             where = lines.starts[lines.event_lines[self._rows] + 1]
             self._replace(where, where, texts)
 
-    def _cross_sections(self, stated: Stated, counts: FloatArray) -> CrossSectionLines:
+    def _cross_sections(self, stated: Stated) -> CrossSectionLines:
         found, weights = stated.found, self._list
         kept = self._outcome.keep[found.rows]
         first = stated.tokens.first[:-1][kept]
@@ -195,7 +195,9 @@ class EventWriter:
         ends = self._lines.content_ends(found.lines[kept])
         spans = Spans(self._event_of_row[found.rows[kept]], found.values[kept], ends)
         reshaped = output_names(weights, self._spec) is not None
-        return CrossSectionLines(spans, counts[kept], listed, values, errors, columns, reshaped)
+        return CrossSectionLines(
+            spans, stated.counts[kept], listed, values, errors, columns, reshaped
+        )
 
     def _described(self, old: FloatArray, principal: int) -> IntArray:
         """Each weight gets its own σ. Other numbers keep theirs, or go on repeating the nominal."""
@@ -205,11 +207,3 @@ class EventWriter:
         repeats = (old == old[:, [weights.principal]]) & (old != 0)
         own = is_weight | (np.isin(roles, (Role.SCALED, Role.FOLLOW)) & (old != 0) & ~repeats)
         return np.where(own, places, np.where(repeats, principal, KEEP))
-
-
-def _counts(stated: Stated) -> FloatArray:
-    """The accepted and the attempted events on each line; nan where it ends before them."""
-    places = np.array([ACCEPTED, ATTEMPTED])
-    index = stated.tokens.first[:-1, None] + places
-    present = places < stated.tokens.counts[:, None]
-    return np.where(present, stated.numbers[np.where(present, index, 0)], np.nan)
