@@ -1,6 +1,10 @@
 """Files that a release wrote must open whole in every later one. Never remake those in stored/."""
 
+import gzip
+
+import numpy as np
 import pytest
+import uproot
 from support import PROJECT, W_DELTA, W_MC, read_events, weights_of
 
 from arcane_cli import check, reweight, stats, unweight
@@ -44,3 +48,52 @@ def test_a_model_gives_the_stored_output(tmp_path):
     model = STORED / "model_v1.onnx"
     reweight(STORED / "latents_v1.lhe.gz", tmp_path / "out.lhe", model=model, unweight=False)
     assert_same_weights(tmp_path / "out.lhe", "modelled_v1.lhe.gz", (None, W_MC))
+
+
+PARTS_V2 = (f"{W_DELTA}_up", f"{W_DELTA}_down_1")
+WEIGHTS_V2 = (None, "up", "down.1", "undeclared", W_MC, W_DELTA, *PARTS_V2)
+
+
+def weight_table(path):
+    """The weights in the order of `WEIGHTS_V2`, read without the package."""
+    if path.suffix == ".root":
+        names = ["weight", "variation_up", "variation_down_1", "variation_undeclared"]
+        names += [f"arcane_w_{part}" for part in ("mc", "delta", "delta_up", "delta_down_1")]
+        with uproot.open(path) as file:
+            return np.column_stack([file["Events"][name].array(library="np") for name in names])
+    if ".hepmc" in path.name:
+        lines = gzip.decompress(path.read_bytes()).decode().splitlines()
+        return np.array([line.split()[1:] for line in lines if line[:2] == "W "][1:], float)
+    events = read_events(path)
+    return np.column_stack([weights_of(events, name) for name in WEIGHTS_V2])
+
+
+@pytest.mark.parametrize("suffix", ["lhe.gz", "hepmc.gz", "root"])
+def test_version_2_records_give_the_stored_output(tmp_path, suffix):
+    source, target = STORED / f"records_v2.{suffix}", tmp_path / f"out.{suffix}"
+    assert check(source)[0].passed
+    reweight(source, target, unweight=False, keep_history=True)
+    expected = weight_table(STORED / "output_v2.lhe.gz")
+    assert expected.shape == (60, len(WEIGHTS_V2))
+    for path in (target, STORED / f"output_v2.{suffix}"):
+        assert weight_table(path) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("suffix", ["lhe.gz", "hepmc.gz", "root"])
+def test_a_version_2_output_keeps_each_variations_parts(tmp_path, suffix):
+    stored, target = STORED / f"output_v2.{suffix}", tmp_path / f"out.{suffix}"
+    old, found = weight_table(stored), stats(stored)
+    assert [each.name for each in found.variations] == ["up", "down.1"]
+    assert [each.cross_section for each in found.variations] == pytest.approx(old[:, 1:3].mean(0))
+    unweight(stored, target)
+    old, new = (table / table[:, :1] for table in (old, weight_table(target)))
+    assert 0 < len(new) < len(old)
+    assert all(np.isclose(row, old, atol=1e-9).all(axis=1).any() for row in new)
+
+
+def test_a_version_2_friend_has_the_outputs_corrections():
+    expected = weight_table(STORED / "output_v2.root")
+    assert stats(STORED / "friend_v2.root").sum_w == pytest.approx(expected[:, 0].sum())
+    with uproot.open(STORED / "friend_v2.root") as file:
+        found = file["arcane_friend"]["arcane_w_delta_down_1"].array(library="np")
+    assert found == pytest.approx(expected[:, -1])
