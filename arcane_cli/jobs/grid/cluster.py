@@ -25,6 +25,7 @@ _Value = TypeVar("_Value")
 # Seconds. The first jobs of a batch system may queue for long.
 WAIT_FOR_FIRST_WORKER, WAIT_FOR_NEW_WORKERS = 3600, 300
 _POLL_SECONDS, _ANSWER_SECONDS = 1, 30
+_AGAIN = "run the same command again; finished shards are not redone"
 _LOOPBACK = "127.0.0.1"
 # Warnings and plug-ins belong to the whole process, and a worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -64,6 +65,7 @@ class Cluster:
 
     def __init__(self, where: Where, cleanup: ExitStack) -> None:
         self._scheduler, self._jobs, self._wait = where.scheduler, where.jobs, where.wait
+        self._place = f"the scheduler {where.scheduler}" if where.scheduler else "the local cluster"
         self._cleanup = cleanup
         self._client: Any = None
         self._had_workers = False
@@ -85,12 +87,17 @@ class Cluster:
             future.add_done_callback(finished.put)
         with progress_bar(label) as update:
             for done in range(1, len(tasks) + 1):
-                future = self._next(finished, f"{len(names):,} of {len(tasks):,} shards", label)
+                left = f"{len(names):,} of {len(tasks):,} shards are left for {label}"
+                future = self._next(finished, left)
                 update(done / len(tasks), f"{done:,} of {len(tasks):,} shards")
                 name = names.pop(future)
                 try:
                     answer = future.result()
                 except (Exception, CancelledError) as error:
+                    if client.status != "running":
+                        raise FileAccessError(
+                            f"{self._place} has gone, and {left}.\nStart it, and {_AGAIN}."
+                        ) from None
                     answer = Answer(
                         FileAccessError(
                             f"{name} was not finished ({type(error).__name__}: {error}).\n"
@@ -100,19 +107,18 @@ class Cluster:
                 future.release()
                 yield name, answer
 
-    def _next(self, finished: queue.SimpleQueue[Any], left: str, label: str) -> Any:
+    def _next(self, finished: queue.SimpleQueue[Any], left: str) -> Any:
         while True:
             try:
                 future = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                self._watch_workers(f"{left} are left for {label}")
+                self._watch_workers(left)
             else:
                 self._had_workers, self._deadline = True, None
                 return future
 
     def _watch_workers(self, left: str) -> None:
         """Say when there are none, and give up when none has come in time."""
-        place = f"the scheduler {self._scheduler}" if self._scheduler else "the local cluster"
         try:
             workers = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
         except (Exception, CancelledError):
@@ -126,19 +132,18 @@ class Cluster:
             self._deadline = time.monotonic() + wait
             state = "has no workers left" if self._had_workers else "has no workers yet"
             state = "does not answer" if workers is None else state
-            warn(f"{place} {state}, and {left}. Waiting up to {wait:g} s (--wait).")
+            warn(f"{self._place} {state}, and {left}. Waiting up to {wait:g} s (--wait).")
         if time.monotonic() >= self._deadline:
             raise FileAccessError(
-                f"{place} has had no worker for {wait:g} s, and {left}.\nStart workers and run "
-                "the same command again; finished shards are not redone. --wait SECONDS waits "
-                "longer."
+                f"{self._place} has had no worker for {wait:g} s, and {left}.\n"
+                f"Start workers, and {_AGAIN}. --wait SECONDS waits longer."
             )
 
     def _connect(self, tasks: int) -> Any:
         from distributed import Client
 
         # Dask logs tracebacks for what it then recovers from.
-        for library in ("distributed", "tornado", "asyncio"):
+        for library in ("distributed", "distributed.client", "tornado", "asyncio"):
             logger = logging.getLogger(library)
             self._cleanup.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)

@@ -61,12 +61,17 @@ class Shard:
             return None
         pair = (self, other)
         mine, theirs = self.sums.mean * self.to_pb, other.sums.mean * other.to_pb
-        # One file may show a tail, or negative weights, that the other has not met yet.
-        seen = max((s.to_pb or 1.0) * s.sums.sum_error() / math.sqrt(s.sums.events) for s in pair)
         smaller, larger = sorted(shard.size for shard in pair)
         sizes_tell = self.integrated and other.integrated and larger > (1 + _SIZE_SLACK) * smaller
-        unseen = 0.0 if sizes_tell else 3 * larger
-        sampling = (max(seen / math.sqrt(s.sums.events), unseen / s.sums.events) for s in pair)
+        # Folding changes that size for one process, but not by so much, and leaves XSECUP alone.
+        if sizes_tell and larger > 2 * smaller and None in (self.label.xsecup, other.label.xsecup):
+            return f"their unweighted events have the sizes {self.size:.6g} and {other.size:.6g}"
+        sampling = [(s.to_pb or 1.0) * s.sums.sum_error() / s.sums.events for s in pair]
+        if not sizes_tell:
+            # One file may show a tail, or negative weights, that the other has not met yet.
+            counts = [shard.sums.events for shard in pair]
+            seen = max(error * math.sqrt(n) for error, n in zip(sampling, counts, strict=True))
+            sampling = [max(seen / math.sqrt(n), 3 * larger / n) for n in counts]
         error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
         if abs(mine - theirs) <= _SIGMAS * error + _SIZE_SLACK * min(abs(mine), abs(theirs)):
             return None

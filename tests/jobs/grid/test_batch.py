@@ -49,12 +49,12 @@ def dask_cluster(folder, workers):
         while not (file.exists() and file.read_text().endswith("}")):
             assert process.poll() is None
             time.sleep(0.05)
-        yield json.loads(file.read_text())["address"]
+        yield json.loads(file.read_text())["address"], process
 
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    with dask_cluster(tmp_path_factory.mktemp("dask"), workers=2) as address:
+    with dask_cluster(tmp_path_factory.mktemp("dask"), workers=2) as (address, _):
         yield address
 
 
@@ -152,7 +152,7 @@ def test_a_later_batch_into_the_folder_refuses_repeated_events(scheduler, tmp_pa
 def test_it_gives_up_when_the_last_worker_has_gone(shards, tmp_path):
     folder, mark = tmp_path / "out", tmp_path / "killed"
     (tmp_path / "fatal.py").write_text(FATAL.format(parts=f"{folder}/.*.part", mark=str(mark)))
-    with dask_cluster(tmp_path, workers=1) as address:
+    with dask_cluster(tmp_path, workers=1) as (address, _):
         options = ("--scheduler", address, "--strategy", f"{tmp_path}/fatal.py:g")
         with Client(address) as client:
             client.wait_for_workers(1)
@@ -161,6 +161,18 @@ def test_it_gives_up_when_the_last_worker_has_gone(shards, tmp_path):
     assert "has no workers left, and 4 of 4 shards are left for writing" in done.stderr
     assert "has had no worker for 1 s" in done.stderr
     assert not list(folder.glob(".*.part"))
+
+
+def test_a_scheduler_that_dies_gives_one_error(shards, tmp_path):
+    with dask_cluster(tmp_path, workers=0) as (address, scheduler):
+        command = [*COMMAND, "batch", *shards, "-o", tmp_path / "out", "--scheduler", address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            assert "has no workers yet" in process.stderr.readline()
+            scheduler.kill()
+            message = process.stderr.read()
+    assert process.returncode == 74
+    assert message.startswith(f"Error: the scheduler {address} has gone, and 4 of 4 shards")
+    assert len(message.splitlines()) == 2
 
 
 def test_what_is_refused_before_any_work(shards, tmp_path):

@@ -66,7 +66,11 @@ DIFFERENT = {
         files.madgraph(d / "b.lhe", 110, 20, 2),
     ],
     "process ids": lambda d: _pair(d, {"process": 1}, {"process": 2}),
-    "weights give": lambda d: _pair(d, {"sigma": 451.0}, {"sigma": 144.0}),
+    "weights give": lambda d: _pair(d, {"sigma": 451.0}, {"sigma": 344.0}),
+    "have the sizes": lambda d: [
+        files.write(d / f"{seed}.lhe", size * files.signs(20, seed, 0.25), seed)
+        for seed, size in enumerate((900, 300))
+    ],
     "no final state": lambda d: _pair(d, {"lepton": 11}, {"lepton": 13}, events=50),
 }
 
@@ -237,6 +241,22 @@ def test_a_plan_averages_what_it_is_told_to(jets, tmp_path):
     assert plan.cross_section[0] == pytest.approx(350)
     found = quiet_stats(follow(jets, plan.name))
     assert found.max_abs_w * found.unweighting_efficiency == pytest.approx(350 / 0.8)
+
+
+def test_hepmc_shards_under_a_plan(tmp_path):
+    paths = [tmp_path / f"{seed}.hepmc" for seed in range(2)]
+    for seed, path in enumerate(paths):
+        arcane("generate", path, "-n", 400, "--seed", seed)
+    plan = plan_of(paths, tmp_path / "plan.json")
+    outputs = [path.with_suffix(".out.hepmc") for path in paths]
+    for path, output in zip(paths, outputs, strict=True):
+        arcane_cli.unweight(path, output, plan=plan.name)
+    found, before = quiet_stats(outputs), quiet_stats(paths)
+    assert (found.before.events, found.unweighting_efficiency) == (800, pytest.approx(1))
+    assert found.cross_section == pytest.approx(before.cross_section, rel=0.05)
+    (copy := tmp_path / "copy.hepmc").write_bytes(paths[0].read_bytes() + b"\n")
+    with pytest.raises(InputError, match="count double"):
+        plan_of([*paths, copy], tmp_path / "twice.json")
 
 
 def test_a_stored_plan_of_two_processes(tmp_path):
