@@ -8,7 +8,7 @@ def drawn_events(weights, seed, *, process=1, jets=0, lepton=11, attributes=None
     """Each event depends only on the seed and its position, as a generator's does."""
     texts = []
     for i, weight in enumerate(weights):
-        px, py, pz = np.random.default_rng([seed, i]).normal(0, 20, 3)
+        px, py, pz = np.random.default_rng([seed, i]).normal(0, 8, 3)
         energy = np.sqrt(px**2 + py**2 + pz**2)
         lines = [
             f"{4 + jets} {process} {weight:+.10e} 91.2 0.0078 0.118",

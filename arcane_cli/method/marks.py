@@ -42,7 +42,7 @@ class Marks:
             drawn = np.abs(100 * momentum - np.round(100 * momentum)).max(axis=1, initial=0) > 1e-3
             # Single precision, as a ROOT copy may have; adding 0 drops the sign of a zero.
             stored = (momentum + 0.0).astype("<f4")
-        events = np.unique(owner[drawn])
+        events = np.flatnonzero(np.bincount(owner[drawn]))
         bounds = zip(owner.searchsorted(events), owner.searchsorted(events, "right"), strict=True)
         digests = list(dict.fromkeys(_digest(stored[a:b].tobytes(), 5) for a, b in bounds))
         if len(digests) < max(2, 0.9 * len(events)):

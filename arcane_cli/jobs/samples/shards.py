@@ -75,7 +75,13 @@ class Shard:
         error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
         if abs(mine - theirs) <= _SIGMAS * error + _SIZE_SLACK * min(abs(mine), abs(theirs)):
             return None
-        return f"their weights give the cross sections {mine:.6g} and {theirs:.6g}"
+        found = f"their weights give the cross sections {mine:.6g} and {theirs:.6g}"
+        if self.label.xsecup is not None and self.label.xsecup == other.label.xsecup:
+            found += (
+                ". Yet both headers state the same one, as the parts of a split run do, such as "
+                "its S and H events; those are averaged"
+            )
+        return found
 
     def _other_final_states(self, other: Shard) -> str | None:
         mine, theirs = self.glimpse.finals, other.glimpse.finals

@@ -145,6 +145,7 @@ def test_s_and_h_files_are_sent_to_merge_and_joined(run, tmp_path):
     paths = split(run, tmp_path, processes=["1.75 0.01 1 1"])
     assert "arcane merge" in arcane("reweight", paths[0], "-", code=3).stderr
     assert "arcane merge" in arcane("plan", *paths, "-o", tmp_path / "p", code=3).stderr
+    assert "parts of a split run" in arcane("stats", *paths).stderr
     done = arcane("check", *paths, code=3)
     assert "pass together" in done.stdout.decode() + done.stderr
     assert_reweights_right(merged(paths), run)
