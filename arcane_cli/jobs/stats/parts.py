@@ -52,12 +52,15 @@ def conditional_means(history: History) -> tuple[FloatArray, FloatArray]:
     for records, stage in zip(history.records, stages, strict=True):
         f, density = np.where(records.p > 0, records.f, 0.0), records.p.sum(axis=1)
         mean = f.sum(axis=1) / density
-        if stages.count(stage) == 1:
+        # With one pathway and a shift, f may be this event's weight and not the mean at V.
+        only_shifts = records.term.shift and len(records.term.pathways) == 1
+        if stages.count(stage) == 1 and not only_shifts:
             means[stage][records.rows] = mean
             sizes[stage][records.rows] = np.abs(f).sum(axis=1) / density
         else:
             # Each term gives one summand of the stage weight, which says little of the sum's size.
-            means[stage][records.rows] += mean - records.of_taken(f) / records.of_taken(records.p)
+            moved = 0 if only_shifts else mean - records.of_taken(f) / records.of_taken(records.p)
+            means[stage][records.rows] += moved + records.shift
             sizes[stage][records.rows] = np.nan
     mean = history.factor * np.prod(list(means.values()), axis=0)
     size = np.abs(history.factor) * np.prod(list(sizes.values()), axis=0)
@@ -155,7 +158,7 @@ class PartsTally:
         elif not np.isfinite(self._scatter):
             yield (
                 "Only the sum of the last two parts is known: the records do not give E[|W| | V] "
-                "for event groups, or for terms that share a stage."
+                "for event groups, for a shift alone, or for terms that share a stage."
             )
         if self._unrecorded_negative:
             yield (
