@@ -19,6 +19,7 @@ COMMANDS = (
     "train",
     "plan",
     "batch",
+    "merge",
     "report",
 )
 
