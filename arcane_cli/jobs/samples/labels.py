@@ -25,6 +25,7 @@ class Label:
     xsecup: float | None = None
     xerrup: float = 0.0
     plan: str | None = None  # that an output followed: its id, then `.N` for one of its processes
+    reweighted: bool = False
 
     @classmethod
     def of(cls, source: Source) -> Label:
@@ -39,7 +40,7 @@ class Label:
         ):
             xsecup = None
         plan = next((step["plan"] for step in reversed(steps) if "plan" in step), None)
-        return cls(card, ids, info.beams, xsecup, xerrup, plan)
+        return cls(card, ids, info.beams, xsecup, xerrup, plan, info.reweighted)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Label:

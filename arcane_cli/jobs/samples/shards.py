@@ -64,8 +64,13 @@ class Shard:
         smaller, larger = sorted(shard.size for shard in pair)
         sizes_tell = self.integrated and other.integrated and larger > (1 + _SIZE_SLACK) * smaller
         # Folding changes that size for one process, but not by so much, and leaves XSECUP alone.
-        if sizes_tell and larger > 2 * smaller and None in (self.label.xsecup, other.label.xsecup):
-            return f"their unweighted events have the sizes {self.size:.6g} and {other.size:.6g}"
+        if (
+            larger > 2 * smaller
+            and (sizes_tell or self.is_unlike(other))
+            and None in (self.label.xsecup, other.label.xsecup)
+            and self.label.reweighted == other.label.reweighted
+        ):
+            return f"their weights have the mean sizes {self.size:.6g} and {other.size:.6g}"
         sampling = [(s.to_pb or 1.0) * s.sums.sum_error() / s.sums.events for s in pair]
         if not sizes_tell:
             # One file may show a tail, or negative weights, that the other has not met yet.

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import shard_files as files
+import uproot
 from support import PROJECT, arcane, read_events, shared, stats_json, weights_of
 
 import arcane_cli
@@ -67,7 +68,7 @@ DIFFERENT = {
     ],
     "process ids": lambda d: _pair(d, {"process": 1}, {"process": 2}),
     "weights give": lambda d: _pair(d, {"sigma": 451.0}, {"sigma": 344.0}),
-    "have the sizes": lambda d: [
+    "mean sizes": lambda d: [
         files.write(d / f"{seed}.lhe", size * files.signs(20, seed, 0.25), seed)
         for seed, size in enumerate((900, 300))
     ],
@@ -241,6 +242,21 @@ def test_a_plan_averages_what_it_is_told_to(jets, tmp_path):
     assert plan.cross_section[0] == pytest.approx(350)
     found = quiet_stats(follow(jets, plan.name))
     assert found.max_abs_w * found.unweighting_efficiency == pytest.approx(350 / 0.8)
+
+
+def test_trees_in_no_known_unit_each_keep_their_own_w_ref(tmp_path):
+    paths, rng = [tmp_path / "dy.root", tmp_path / "tt.root"], np.random.default_rng(0)
+    for path, size in zip(paths, (1.0, 9.0), strict=True):
+        weights = size * files.signs(60, int(size), 0.4) * rng.uniform(0.9, 1, 60)
+        with uproot.recreate(path) as file:
+            file["Events"] = {"genWeight": weights, "x": rng.random(60)}
+    with pytest.raises(InputError, match="different processes"):
+        plan_of(paths, tmp_path / "plan.json")
+    plan = plan_of(paths, tmp_path / "plan.json", "add")
+    assert [each.w_ref for each in plan.processes] == pytest.approx([1, 9], rel=0.02)
+    for path in paths:
+        result = arcane_cli.unweight(path, path.with_suffix(".out.root"), plan=plan.name)
+        assert result.after.sum_abs_w == pytest.approx(result.before.sum_abs_w, rel=0.1)
 
 
 def test_hepmc_shards_under_a_plan(tmp_path):
