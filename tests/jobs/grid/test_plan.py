@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -189,6 +190,18 @@ def test_options_that_contradict_the_plan(shards, plan, tmp_path):
         arcane_cli.unweight(shards[0], output, plan=plan)
     with pytest.raises(InputError, match="rejection alone"):
         arcane_cli.reweight(shards[0], output, plan=plan_of(shards, plan, step="unweight").name)
+
+
+def test_only_options_that_the_first_release_lacks_need_version_2(shards, plan, tmp_path):
+    roles = ReadOptions(named_weights={"a": "copy"})
+    newer = plan_of(shards, tmp_path / "newer.json", roles, overweight=0.05).name
+    versions = [json.loads(Path(path).read_text())["version"] for path in (plan, newer)]
+    assert versions == [1, 2]
+    assert sum(result.overweight_events for result in planned_weights(shards, newer)[1]) > 0
+    with pytest.raises(UsageError, match="--overweight"):
+        arcane_cli.reweight(shards[0], tmp_path / "out.lhe", plan=plan, overweight=0.05)
+    with pytest.raises(InputError, match="--named-weight: a=copy here, but none"):
+        arcane_cli.reweight(shards[0], tmp_path / "out.lhe", plan=plan, reading=roles)
 
 
 def test_a_plugin_may_move_with_the_plan_but_not_change(shards, tmp_path):
