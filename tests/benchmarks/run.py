@@ -22,6 +22,7 @@ INFLATE = "import sys, isal.igzip as z; f = z.open(sys.argv[1])\nwhile f.read(1 
 @dataclass
 class Cost:
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
 
@@ -38,7 +39,8 @@ def _once(command, cores):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {command}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6)
+    seconds = time.perf_counter() - start
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
 def race(title, commands, repeats):
@@ -51,12 +53,15 @@ def race(title, commands, repeats):
         for name, command in commands.items():
             cores = int(command[command.index("--jobs") + 1]) if "--jobs" in command else 1
             runs[name].append(_once(command, cores))
-    print(f"\n### {title}\n\n| | median s | best s | peak MB |\n|---|---|---|---|")
+    print(
+        f"\n### {title}\n\n| | median s | best s | median CPU s | peak MB |\n|---|---|---|---|---|"
+    )
     medians = {}
     for name, costs in runs.items():
         seconds, peak = [cost.seconds for cost in costs], max(cost.megabytes for cost in costs)
         medians[name] = median(seconds)
-        print(f"| {name} | {medians[name]:.2f} | {min(seconds):.2f} | {peak:.0f} |")
+        cpu = median(cost.cpu_seconds for cost in costs)
+        print(f"| {name} | {medians[name]:.2f} | {min(seconds):.2f} | {cpu:.2f} | {peak:.0f} |")
     print()
     return medians
 

@@ -6,7 +6,6 @@ then with σ and the error for each further weight.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.formats.hepmc.lines import EventLines, Found
 from arcane_cli.formats.text.tokens import Tokens
+from arcane_cli.method.events import MAX_WEIGHT
 
 ATTRIBUTE = "GenCrossSection"
 _COUNTS = np.array([2, 3])
@@ -69,6 +69,6 @@ def cross_section_of(words: list[bytes], column: int, weights: int) -> tuple[flo
     if len(words) == 2 * weights + 2 and float(words[own := value_places(weights)[column]]):
         place = int(own)
     value, error = map(float, words[place : place + 2])
-    if value in _PLACEHOLDERS or not math.isfinite(value):
+    if value in _PLACEHOLDERS or not abs(value) < MAX_WEIGHT:
         return None
-    return value, error if 0 <= error < math.inf else 0.0
+    return value, error if 0 <= error < MAX_WEIGHT else 0.0
