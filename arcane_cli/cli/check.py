@@ -10,7 +10,13 @@ from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
 from arcane_cli.jobs.tables import table
-from arcane_cli.jobs.verdicts import describe_reach, describe_scope, pathway_rows, verdict_heading
+from arcane_cli.jobs.verdicts import (
+    describe_reach,
+    describe_scope,
+    pathway_rows,
+    variation_rows,
+    verdict_heading,
+)
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, Verdict
@@ -65,9 +71,10 @@ def _describe(verdict: Verdict) -> str:
     word = common.styled("passed", "green") if verdict.passed else common.styled("FAILED", "red")
     heading = verdict_heading(verdict, word)
     scope = textwrap.fill(describe_scope(verdict), 100)
-    return "\n".join(
-        [heading, *verdict.describe_findings(), scope, *map(_describe_term, verdict.terms)]
-    )
+    lines = [heading, *verdict.describe_findings(), scope, *map(_describe_term, verdict.terms)]
+    if verdict.variations:
+        lines += ["", table(variation_rows(verdict.variations))]
+    return "\n".join(lines)
 
 
 def _describe_term(term: TermSummary) -> str:

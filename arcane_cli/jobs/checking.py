@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 from arcane_cli.errors import UsageError
 from arcane_cli.formats.base import Block, Source
@@ -11,7 +13,8 @@ from arcane_cli.jobs.passes.repeats import SeenEvents
 from arcane_cli.jobs.passes.scanning import each_block, each_sample, note_truncation
 from arcane_cli.jobs.passes.survey import no_records, require_records
 from arcane_cli.jobs.passes.variables import PATHWAY
-from arcane_cli.method.exactness.verdict import Verdict
+from arcane_cli.jobs.stats.variations import VariationTally
+from arcane_cli.method.exactness.verdict import VariationSummary, Verdict
 from arcane_cli.method.history import History
 from arcane_cli.options import ReadOptions
 
@@ -23,10 +26,36 @@ def check_files(
     if any(name.rpartition(".")[2] == PATHWAY for name in names):
         raise UsageError("the pathway is hidden, and weight is meant to move in it.\nLeave it out.")
     audit, seen = Audit(names), SeenEvents()
-    for source in each_sample(paths, reading):
+    variations = VariationTally()
+    for number, source in enumerate(each_sample(paths, reading)):
         require_records(source.info)
-        audit_source(source, audit, seen, "checking")
-    return audit.verdicts()
+        listener = partial(_add_variations, variations, number, source)
+        audit_source(source, audit, seen, "checking", listener)
+    *files, last = audit.verdicts()
+    if last.pooled or not files:
+        last = replace(last, variations=summarise_variations(variations))
+    return [*files, last]
+
+
+def _add_variations(
+    tally: VariationTally, sample: int, source: Source, block: Block, _: History
+) -> None:
+    tally.add(sample, block, source)
+
+
+def summarise_variations(
+    tally: VariationTally, pb_per_weight: Sequence[float] | None = None
+) -> tuple[VariationSummary, ...]:
+    return tuple(
+        VariationSummary(
+            each.name,
+            each.sums.f_neg,
+            each.after.f_neg if each.after else None,
+            each.closure,
+            each.closure_error,
+        )
+        for each in tally.result(pb_per_weight)
+    )
 
 
 def audit_source(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from arcane_cli.jobs.tables import number, percent, with_error
 
 if TYPE_CHECKING:
-    from arcane_cli.method.exactness.verdict import TermSummary, Verdict
+    from arcane_cli.method.exactness.verdict import TermSummary, VariationSummary, Verdict
 
 
 def verdict_heading(verdict: Verdict, outcome: str) -> str:
@@ -39,6 +39,21 @@ def describe_reach(term: TermSummary) -> Iterator[str]:
     if term.detectable_latent_cut:
         cut = percent(term.detectable_latent_cut, 2)
         yield f"It could have revealed a cut that removes {cut} from the end of a latent."
+
+
+def variation_rows(variations: Sequence[VariationSummary]) -> list[list[str]]:
+    rows = [["variation", "f_neg", "after channel-average", "W_Δ moves it by"]]
+    rows += [
+        [
+            each.name if each.name.isprintable() else ascii(each.name),
+            percent(each.f_neg),
+            percent(each.f_neg_after),
+            with_error(each.closure, each.closure_error, " %", 100),
+        ]
+        for each in variations
+    ]
+    known = any(each.f_neg_after is not None for each in variations)
+    return [row if known else row[:2] for row in rows]
 
 
 def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:

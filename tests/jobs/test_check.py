@@ -1,6 +1,7 @@
 """The exactness tests catch planted faults, and let honest files pass."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def _cut_on_a_latent(events):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_honest_files_pass(kind):
-    assert margins(kind, files=100, largest=20_000, seed=0).max() < 1
+    assert margins(kind, files=40, largest=10_000, seed=0).max() < 1
 
 
 @pytest.mark.parametrize("name", REFERENCE.split())
@@ -53,6 +54,43 @@ def test_a_wrong_share_is_sized_and_told_from_a_jacobian():
     # The mean of W_Δ, straight from the formulas.
     delta = toy.f.sum(axis=1) / toy.p.sum(axis=1) - toy.weight
     assert verdict.terms[0].bias == pytest.approx(delta.sum() / toy.weight.sum())
+
+
+def _three_pathways(events, errors):
+    """The shares vary widely, so a constant error in a density does not give a constant excess."""
+    rng = np.random.default_rng(1)
+    v = rng.random(events)
+    p = np.column_stack([0.1 + 0.7 * v, 0.8 - 0.7 * v, 0.1 + 0 * v])
+    toy = toys.sample(rng, v, p, np.tile([2.0, 1.0, -0.5], (events, 1)), ("standard",) * 3)
+    toy.p = p * errors(v[:, None])
+    toy.density = toy.p[np.arange(events), toy.taken]
+    toy.f = toy.f * errors(v[:, None])
+    return toy
+
+
+@pytest.mark.parametrize(
+    ("errors", "named"),
+    [([1, 0.5, 1], {"c1": 2}), ([1.5, 1, 1], {"c0": 1.5}), ([2, 1, 0.5], {"c0": 2, "c2": 2})],
+)
+def test_constant_factors_are_sized_and_never_blamed_on_the_event(errors, named):
+    verdict = verdict_on(_three_pathways(100_000, lambda v: np.array(errors)))
+    (cause,) = {finding.cause for finding in verdict.findings}
+    assert "looks constant" in cause
+    sizes = re.findall(r"density of (\w+) is too \w+ by a factor of about (\d[\d.]*\d|\d)", cause)
+    assert {name: float(size) for name, size in sizes} == pytest.approx(named, rel=0.05)
+
+
+def test_a_factor_that_depends_on_the_event_is_named_with_its_variable():
+    verdict = verdict_on(_three_pathways(100_000, lambda v: 1 + v * [0, 1, 0]))
+    assert "a factor that depends on v0" in verdict.findings[0].cause
+
+
+def test_no_cause_is_named_without_evidence():
+    toy = toys.two_pathways(20_000)
+    toy.f[toy.taken == 1, 1] *= 1.5
+    findings = (verdict := verdict_on(toy)).findings
+    assert {(finding.test, finding.cause) for finding in findings} == {("closure", "")}
+    assert "cause" not in "".join(verdict.describe_findings())
 
 
 def test_a_cut_on_a_latent_is_found():

@@ -2,17 +2,21 @@
 
 import base64
 import os
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import toys
+from honest_files import sudakov_estimate
 from support import SAMPLE, W_MC, arcane, event_text, file_text, plain_text, read_events, weights_of
 
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError, reweight
+from arcane_cli.jobs.reporting import figures
 from arcane_cli.jobs.reporting.collecting import collect
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.writing import write_report
@@ -78,7 +82,7 @@ def test_the_sample_gives_a_whole_page_that_needs_nothing_else(tmp_path):
     places = [page.text.index(heading) for heading in order]
     assert places == sorted(places)
     assert not page.tags & {"script", "link", "a", "iframe", "object"}
-    assert len(page.figures) == 12
+    assert len(page.figures) == 16
     for figure in page.figures:
         links = (v for e in ElementTree.XML(figure).iter() for k, v in e.items() if "href" in k)
         assert all(link.startswith("#") for link in links)
@@ -135,10 +139,67 @@ def test_a_variable_that_betrays_the_pathway_is_caught(toy, tmp_path):
     processes = ("-1 -1 1 1", "-1 -1 1 2")
     text = file_text(events, header=toy.declaration(), processes=processes)
     (tmp_path / "in.lhe").write_text(text)
-    with pytest.warns(ArcaneWarning, match="moves the bin process"):
-        page = page_of(tmp_path / "in.lhe", by=["process"])
-    assert "A distribution moved: process" in page.text
+    page = page_of(tmp_path / "in.lhe", by=["v0"])
+    assert "The records FAIL" in page.text
+    assert "process tells the pathway" in page.text
     assert "times fewer" not in page.text
+    # In an output the records are gone, but the stored W_Δ still show it.
+    reweight(tmp_path / "in.lhe", tmp_path / "out.lhe", force=True)
+    with pytest.warns(ArcaneWarning, match="moves process"):
+        assert "A distribution moved: process" in page_of(tmp_path / "out.lhe", by=["process"]).text
+
+
+def test_a_tilt_that_no_single_pull_shows_spoils_the_banner_of_an_output(tmp_path):
+    toy = toys.with_wrong_density(toys.two_pathways(20_000), lambda v: 0.75 + 0.5 * v)
+    toy = toy[np.argsort(toy.visible[:, 0])]  # so that the scale rises with v
+    reweight(toy.write(tmp_path / "in.lhe"), tmp_path / "out.lhe", force=True, unweight=False)
+    findings = findings_of(tmp_path / "out.lhe", by=["scale"])
+    assert findings.largest_pull()[0] < 5
+    assert headline(findings).title == "A distribution moved: the shape of scale"
+
+
+@pytest.mark.parametrize("strategy", ["channel-average", "hard-remainder"])
+def test_the_report_quotes_the_errors_of_check(tmp_path, strategy):
+    path = sudakov_estimate(np.random.default_rng(0), 3000).write(tmp_path / "in.lhe")
+    quoted = re.search(f"{strategy} moves the cross section by (.*? %)", arcane("check", path).stdout.decode())
+    findings = findings_of(path, strategy=strategy)
+    assert f"moves by {quoted[1]}" in " ".join(headline(findings).sentences)
+    error = findings.whole.moved_error[1] / findings.whole.before.total.sum_w
+    assert error == pytest.approx(findings.tested_closure[1], rel=0.1)
+
+
+def test_a_collapsed_efficiency_is_not_praised(tmp_path):
+    toy = toys.two_pathways(3000)
+    toy.factor = np.where(np.arange(3000) == 7, 60.0, 1.0)
+    findings = findings_of(path := toy.write(tmp_path / "in.lhe"))
+    top, after = headline(findings), toy.f.sum(axis=1) * toy.factor
+    assert top.tone == "doubtful"
+    assert f"keeps only {after.sum() / after.max():.3g} of 3,000 events" in top.title
+    assert "--overweight" in top.sentences[0]
+    assert "--overweight 0.01" in page_of(path).text.partition("What unweighting would keep")[2]
+    for options, tone in (({}, "doubtful"), ({"overweight": 0.03}, "good")):
+        reweight(path, tmp_path / "out.lhe", **options)
+        assert headline(findings_of(tmp_path / "out.lhe", by=["scale"])).tone == tone
+
+
+@pytest.mark.parametrize("heaviest", [40.0, 1e4, 1e12])
+def test_tick_labels_do_not_overlap_on_a_long_tail(tmp_path, heaviest):
+    (tmp_path / "in.lhe").write_text(plain_text([1.0] * 20_000 + [heaviest, -heaviest / 3]))
+    with figures.house_style():
+        figure = figures.weights_figure(findings_of(tmp_path / "in.lhe", by=["scale"]))
+        figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) >= 4
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_variations_that_the_records_carry_get_a_table(tmp_path):
+    path = tmp_path / "in.lhe"
+    arcane("generate", path, "-n", 2000, "--scale-variations", "--record-variations")
+    weight = weights_of(read_events(path), "mur_half")
+    f_neg = f"{-100 * weight[weight < 0].sum() / abs(weight).sum():.3g} %"
+    for text in (page_of(path, by=["scale"]).text, arcane("check", path).stdout.decode()):
+        assert re.search(rf"mur_half\s+{f_neg}\s+0 %\s+\S+ ± \S+ %", text)
 
 
 def test_failed_exactness_tests_lead_the_page(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.base import Block, FileInfo, Source
+from arcane_cli.jobs.checking import summarise_variations
 from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.correctors import make_corrector
 from arcane_cli.jobs.passes.repeats import warn_if_trained_on
@@ -22,12 +23,17 @@ from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.reporting.weights import Weights
 from arcane_cli.jobs.stats.summary import Statistics, summarise
+from arcane_cli.jobs.stats.variations import VariationTally
 from arcane_cli.method.binning import Bins, Extent, entries
+from arcane_cli.method.exactness.noise import ratio
 from arcane_cli.method.history import History
 from arcane_cli.method.observables import OBSERVABLES
 from arcane_cli.method.redistribution.view import UnknownContributions
+from arcane_cli.method.trade_off import trade_off
+from arcane_cli.method.unweighting import Spectrum
 from arcane_cli.options import ReadOptions, Settings
 
+_FIRST = ("thrust", "ptll", "mll", "leading_pt", "ht")
 _NO_RECORDS = "There are no history records, so these weights cannot be reweighted."
 _NO_F = "The records have no f, so reweighting needs a model: see `arcane train` and --model."
 _NOT_STORED = "The stored W_mc and W_Δ are missing, or no longer add up to the event weight."
@@ -46,8 +52,14 @@ def collect(
 ) -> Findings:
     with open_spool() as spool:
         collector = _Collector(settings, names, spool)
-        statistics = summarise(paths, reading, False, [collector.add], combine, settle=True)
+        statistics = summarise(
+            paths, reading, False, [collector.add, collector.variations.add], combine, settle=True
+        )
         return collector.findings(statistics)
+
+
+def _same(a: FloatArray, b: FloatArray) -> bool:
+    return bool(np.allclose(a, b, rtol=1e-6, atol=0, equal_nan=True))
 
 
 def _kind_of(info: FileInfo) -> Kind:
@@ -63,6 +75,7 @@ class _Collector:
         self._corrector, self._names, self._spool = corrector, names, spool
         self._function_given = settings.strategy is not None or settings.model is not None
         self._audit = Audit(names)
+        self.variations = VariationTally()
         self._first: FileInfo | None = None
         self._source: Source | None = None
         self._extents: dict[Variable, Extent] = {}
@@ -96,7 +109,12 @@ class _Collector:
         with suppress(UsageError):  # the file has no particles that we know
             at_rest = lookup.final_state.at_rest()
             names = [name for name in OBSERVABLES if name != "thrust" or at_rest]
-        found = filter(None, map(lookup.find, [*reversed(names), SCALE, PROCESS]))
+        first = [name for name in _FIRST if name in names]
+        found: list[tuple[Variable, FloatArray]] = []
+        for pair in filter(None, map(lookup.find, dict.fromkeys([*first, *names, SCALE, PROCESS]))):
+            # In Drell–Yan, for one, the colour singlet is the lepton pair.
+            if not (pair[0].name in OBSERVABLES and any(_same(pair[1], x) for _, x in found)):
+                found.append(pair)
         return [variable for variable, _ in found] + recorded
 
     def _admit(self, source: Source, first: FileInfo) -> None:
@@ -163,10 +181,13 @@ class _Collector:
             for index, comparison in shown.items():
                 comparison.fill(values[index], event, scaled)
         spectra = WeightSpectra([whole.before.total, whole.after.total], lowest)
+        sizes = Spectrum()
         for event, scaled, _ in self._windows(kind, statistics):
             pairs = _per_event(event, scaled)
+            sizes.fill(np.abs(pairs[1]))
             spectra.fill(*(pairs[:, pairs.any(axis=0)] if kind is Kind.OUTPUT else pairs))
-        return Findings(
+        after = whole.after.total
+        findings = Findings(
             kind,
             statistics,
             self._strategy(kind, statistics),
@@ -177,7 +198,11 @@ class _Collector:
             tuple(each for each in shown.values() if each.variable.pathways),
             spectra,
             tuple(verdicts),
+            summarise_variations(self.variations, statistics.pb_per_weight),
+            () if kind is Kind.OUTPUT else tuple(trade_off(sizes, after.max_abs_w, after)),
         )
+        _calibrate(findings)
+        return findings
 
     def _strategy(self, kind: Kind, statistics: Statistics) -> str | None:
         if kind is Kind.RECORDED:
@@ -199,6 +224,20 @@ class _Collector:
                 raw.before * scale, raw.after * scale, raw.moved * scale, raw.variance * scale**2
             )
             yield window.event, scaled, window.columns[count:]
+
+
+def _calibrate(findings: Findings) -> None:
+    """Give the bins the errors of the exactness tests, whose total is known."""
+    whole, terms = findings.whole, findings.verdicts[-1].terms if findings.verdicts else ()
+    estimated = not terms or any(term.estimated for term in terms)
+    seen, factor = whole.seen_error[1] ** 2, 1.0
+    if (closure := findings.tested_closure) is not None:
+        variance = (closure[1] * whole.before.total.sum_w) ** 2
+        factor = float(ratio(max(3 * variance - seen, 0) / 2, whole.predicted[1]))
+    elif estimated:
+        factor = float(ratio(seen, whole.predicted[1]))
+    for comparison in (whole, *findings.observables):
+        comparison.calibrate(factor, estimated)
 
 
 def _per_event(event: IntArray, rows: Weights) -> FloatArray:

@@ -76,11 +76,32 @@ def draw_weights(panel: Axes, findings: Findings) -> None:
     panel.axvspan(edges[0], 0, color=PALE, zorder=0, linewidth=0)
     if spectra.wide:
         panel.set_xscale("asinh")
+        ticks = _spaced_decades(edges[0], edges[-1])
+        panel.set_xticks(ticks, [_decade_label(tick) for tick in ticks])
+        panel.xaxis.set_minor_locator(NullLocator())
     top = max(spectra.before.values().max(), spectra.after.values().max())
     panel.set(yscale="log", ylim=(0.5, 3 * top**1.25), xlim=(edges[0], edges[-1]), ylabel="events")
     panel.set_xlabel(f"event weight / mean |weight|{' before' if findings.paired else ''}")
     if findings.paired:
         panel.legend(loc="upper right", ncols=2)
+
+
+def _decade_label(tick: float) -> str:
+    if abs(tick) < 1000:
+        return f"{tick:g}".replace("-", "−")
+    return f"${'-' * (tick < 0)}10^{{{np.log10(abs(tick)):.0f}}}$"
+
+
+def _spaced_decades(low: float, high: float) -> list[float]:
+    """0 and signed powers of ten, far enough apart on an asinh axis for their labels."""
+    room, ticks = (np.arcsinh(high) - np.arcsinh(low)) / 12, [0.0]
+    for sign, end in ((-1, -low), (1, high)):
+        last = 0.0
+        for power in range(int(np.log10(end)) + 1 if end >= 1 else 0):
+            if (place := np.arcsinh(10.0**power)) - last >= room:
+                ticks.append(sign * 10.0**power)
+                last = place
+    return sorted(ticks)
 
 
 class Panels:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -10,8 +11,10 @@ import numpy as np
 from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.stats.summary import Statistics
 from arcane_cli.method.exactness.noise import score_limit
-from arcane_cli.method.exactness.verdict import Verdict
+from arcane_cli.method.exactness.residuals import CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT
+from arcane_cli.method.exactness.verdict import VariationSummary, Verdict
 from arcane_cli.method.statistics import Sums
+from arcane_cli.method.trade_off import Choice
 
 _ENOUGH_EVENTS = 30
 
@@ -48,6 +51,8 @@ class Findings:
     flows: tuple[Comparison, ...]  # by pathway, for each term
     spectra: WeightSpectra
     verdicts: tuple[Verdict, ...]
+    variations: tuple[VariationSummary, ...]
+    choices: tuple[Choice, ...]  # of W_ref, for the weights after
     warnings: tuple[str, ...] = ()
 
     @property
@@ -113,12 +118,29 @@ class Findings:
         return (*max(pulls, key=lambda pair: pair[0]), len(pulls)) if pulls else None
 
     @property
-    def moved(self) -> Place | None:
-        """The bin of the largest pull, if chance cannot explain that."""
+    def moved(self) -> str | None:
+        """The bin or the shape that moved most, if chance cannot explain that."""
         if (largest := self.largest_pull()) is None:
             return None
         size, place, count = largest
-        return place if size > score_limit(count) else None
+        limit = score_limit(count + 3 * len(self.observables))
+        if size > limit:
+            return str(place)
+        score, name = max((each.shape_score, each.variable.name) for each in self.observables)
+        return f"the shape of {name}" if score > limit else None
+
+    @property
+    def tested_closure(self) -> tuple[float, float] | None:
+        """What W_Δ moves of the cross section, and its error, as the exactness tests have it."""
+        terms = self.statistics.samples[0].info.declaration.terms
+        built_in = self.strategy in (CHANNEL_AVERAGE, HARD_REMAINDER)
+        if not (self.verdicts and built_in) or len({term.stage for term in terms}) > 1:
+            return None
+        summaries = self.verdicts[-1].terms
+        parts = [c for term in summaries for c in term.closures if c.name in (self.strategy, SHIFT)]
+        if not parts:
+            return None
+        return sum(part.bias for part in parts), math.hypot(*(part.error for part in parts))
 
     def worst_bin(self) -> Place | None:
         """Where f_neg is highest, less two errors for luck; None if no bin stands out."""

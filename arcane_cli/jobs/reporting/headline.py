@@ -6,8 +6,12 @@ import math
 from dataclasses import dataclass
 
 from arcane_cli.jobs.reporting.findings import Findings, Kind
-from arcane_cli.jobs.tables import percent, with_error
+from arcane_cli.jobs.tables import count, percent, with_error
+from arcane_cli.method.exactness.noise import score_limit
 from arcane_cli.method.statistics import Sums
+from arcane_cli.method.trade_off import better_choice
+
+_COLLAPSE = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,40 @@ def headline(findings: Findings) -> Headline:
         title = f"A distribution moved: {place}"
         return Headline(tone, title, (*evidence, cause), _diagnosis_tiles(findings))
     tone = "doubtful" if findings.was_applied("force") or findings.untested else "good"
+    top = _outcome(findings, totals, tone, evidence)
+    if (loss := _loss(findings, *totals)) is None:
+        return top
+    title, advice = loss
+    return Headline("doubtful", title, (advice, *top.sentences), top.tiles[:1])
+
+
+def _loss(findings: Findings, before: Sums, after: Sums) -> tuple[str, str] | None:
+    """A title and advice, if rejection costs so much of the sample that no gain makes up for it."""
+    if findings.kind is Kind.OUTPUT:
+        if not findings.was_applied("w_ref") or _COLLAPSE * (after.n_eff or 0) >= (
+            before.n_eff or 0
+        ):
+            return None
+        return f"Unweighting kept only {after.events:,} of {before.events:,} events", (
+            f"N_eff went from {count(before.n_eff)} to {count(after.n_eff)}. The result is exact, "
+            "but --overweight would keep more; a report on the generator's file shows how much."
+        )
+    if (better := better_choice(findings.choices)) is None:
+        return None
+    default = findings.choices[0]
+    return (
+        f"By default, unweighting keeps only {count(default.events)} of {after.events:,} events",
+        (
+            f"A few heavy events set W_ref, and N_eff would go from {count(before.n_eff)} to "
+            f"{count(default.n_eff)}. --overweight {better.overweight:g} would keep "
+            f"{count(better.events)} events, with an N_eff of {count(better.n_eff)}."
+        ),
+    )
+
+
+def _outcome(
+    findings: Findings, totals: tuple[Sums, Sums], tone: str, evidence: tuple[str, ...]
+) -> Headline:
     if findings.deferred:
         why = (
             "The generator's weights lack it, so the distributions are meant to change, and no "
@@ -106,14 +144,18 @@ def _evidence(findings: Findings) -> tuple[str, ...]:
     whole = findings.whole
     base = abs(whole.after.total.sum_w - whole.moved[1])
     if findings.has_pulls and base and not math.isnan(whole.pulls[1]):
-        shift = with_error(whole.moved[1] / base, whole.moved_error[1] / base, " %", 100)
+        value, error = findings.tested_closure or (
+            whole.moved[1] / base,
+            whole.moved_error[1] / base,
+        )
+        shift = with_error(value, error, " %", 100)
         apart = "Apart from that contribution, the" if findings.deferred else "The"
         sentences.append(f"{apart} cross section moves by {shift}.")
     if (largest := findings.largest_pull()) is not None:
-        size, _, count = largest
-        chance = "beyond" if findings.moved else "within"
+        size, _, pulls = largest
+        chance = "beyond" if size > score_limit(pulls) else "within"
         sentences.append(
-            f"The largest of {count:,} pulls is {size:.1f} σ, which is {chance} chance."
+            f"The largest of {pulls:,} pulls is {size:.1f} σ, which is {chance} chance."
         )
     return (" ".join(sentences), *filter(None, [findings.unpaired]))
 

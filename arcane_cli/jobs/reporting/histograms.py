@@ -14,6 +14,8 @@ from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.jobs.passes.variables import Variable
 from arcane_cli.jobs.reporting.weights import Weights
 from arcane_cli.method.binning import Bins, entries
+from arcane_cli.method.exactness import noise
+from arcane_cli.method.exactness.noise import Noise
 from arcane_cli.method.statistics import Sums, SumsByKey
 
 # Ratios to a bin's content mean little unless that is this many errors from 0.
@@ -32,16 +34,22 @@ class Comparison:
     after: SumsByKey = field(default_factory=SumsByKey)
 
     def __post_init__(self) -> None:
-        self.moved, self._seen, self._predicted = np.zeros((3, self.bins.slots))
+        self._moments = np.zeros((2, 3, self.bins.slots))
+        self.predicted = np.zeros(self.bins.slots)
+        self._calibration, self._estimated = 1.0, False
 
     def fill(self, values: FloatArray, event: IntArray, weights: Weights) -> None:
         slot, columns = entries(self.bins.slot(values), event, np.array(weights))
         before, after, moved, variance = columns
         self.before.fill(slot, before)
         self.after.fill(slot, after)
-        self.moved += np.bincount(slot, moved, self.bins.slots)
-        self._seen += np.bincount(slot, moved**2, self.bins.slots)
-        self._predicted += np.bincount(slot, variance, self.bins.slots)
+        with np.errstate(over="ignore"):
+            self._moments += noise.binned_moments(moved, slot, self.bins.slots)
+        self.predicted += np.bincount(slot, variance, self.bins.slots)
+
+    def calibrate(self, factor: float, estimated: bool) -> None:
+        """After the last fill. `factor` multiplies the variance that the records predict."""
+        self._calibration, self._estimated = factor, estimated
 
     def column(self, sums: SumsByKey, measure: str) -> FloatArray:
         """A measure of `Sums` in each slot, with nan where it is undefined."""
@@ -49,13 +57,26 @@ class Comparison:
         return np.array([getattr(one, measure) for one in each], np.float64)
 
     @property
+    def moved(self) -> FloatArray:
+        return noise.total_of(self._moments)
+
+    @property
     def seen_error(self) -> FloatArray:
-        return np.sqrt(self._seen)
+        return np.sqrt(noise.squares_of(self._moments))
+
+    def _error(self, moments: FloatArray, predicted: FloatArray) -> FloatArray:
+        """As in the exactness tests."""
+        predicted = predicted * self._calibration
+        with np.errstate(all="ignore"):
+            if not self._estimated:
+                return np.sqrt(noise.bounded_variance(noise.squares_of(moments), predicted))
+            heavy = noise.heavy_term(self._moments.sum(axis=-1))
+            return Noise.estimated(moments, predicted, np.inf, heavy).at(noise.total_of(moments))
 
     @property
     def moved_error(self) -> FloatArray:
         """From the difference in each event, so what before and after share drops out."""
-        return np.sqrt(np.maximum(self._seen, self._predicted))
+        return self._error(self._moments, self.predicted)
 
     @property
     def pulls(self) -> FloatArray:
@@ -63,6 +84,19 @@ class Comparison:
         error = self.moved_error
         real = error > 1e-8 * np.sqrt(self.column(self.after, "sum_w2"))
         return _ratio(-self.moved, error, real)
+
+    @property
+    def shape_score(self) -> float:
+        """The worst of a slope, a bow and a χ² over the bins."""
+        pulls = np.nan_to_num(self.pulls)
+        scores = [float(noise.scatter_score(pulls))]
+        if self.bins.edges and np.count_nonzero(pulls[:-1]) > 3:
+            counts = np.append(self.column(self.before, "events")[:-1], 0)
+            weights = noise.trend_weights(counts) * (counts > 0)
+            moments = noise.weighted_moments(self._moments, weights)
+            error = self._error(moments, weights**2 @ self.predicted)
+            scores += np.abs(noise.ratio(noise.total_of(moments), error)).tolist()
+        return max(scores)
 
     @property
     def significant(self) -> BoolArray:

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib import resources
 
+from arcane_cli.jobs.gains import comparison_rows
 from arcane_cli.jobs.reporting import figures
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
-from arcane_cli.jobs.tables import percent, sums_rows, with_error
-from arcane_cli.jobs.verdicts import pathway_rows, verdict_heading
+from arcane_cli.jobs.tables import count, percent, sums_rows, with_error
+from arcane_cli.jobs.verdicts import (
+    describe_reach,
+    describe_scope,
+    pathway_rows,
+    variation_rows,
+    verdict_heading,
+)
 from arcane_cli.method.exactness.verdict import Verdict
 from arcane_cli.method.statistics import Sums
 from arcane_cli.version import __version__
@@ -23,7 +30,16 @@ def render(findings: Findings) -> str:
     samples = findings.statistics.samples
     subject = samples[0].info.name + (f" and {len(samples) - 1:,} more" * (len(samples) > 1))
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    sections = (_opening, _weights, _observables, _flows, _exactness, _files)
+    sections = (
+        _opening,
+        _weights,
+        _unweighting,
+        _observables,
+        _flows,
+        _variations,
+        _exactness,
+        _files,
+    )
     with figures.house_style():
         body = [part for section in sections for part in section(findings)]
     heading = element("p", f"arcane report: {subject}", kind="note")
@@ -52,7 +68,8 @@ def _weights(findings: Findings) -> Iterator[Markup]:
     if totals is not None:
         columns = {"before": totals[0], "after": totals[1]}
     # The unit of the sums differs from one column to the next.
-    numbers = table([row for row in sums_rows(columns) if row[0] != "sum of weights"])
+    rows = comparison_rows(columns) if findings.kind is Kind.OUTPUT else sums_rows(columns)
+    numbers = table([row for row in rows if row[0] != "sum of weights"])
     svg = figures.as_svg(figures.weights_figure(findings))
     yield element("div", numbers, picture(svg, "the distribution of event weights"), kind="pair")
     yield _note(*_origin(findings))
@@ -72,6 +89,36 @@ def _origin(findings: Findings) -> Iterator[str]:
             "new weight. These still estimate the generator's distributions and local f_neg, but "
             "their spread and their errors are not the generator's."
         )
+
+
+def _unweighting(findings: Findings) -> Iterator[Markup]:
+    choices = findings.choices
+    if not choices or choices[0].events > 0.999 * choices[-1].events:
+        return
+    sums = findings.whole.after.total
+    options = [f"--overweight {c.overweight:g}" if c.overweight else "default" for c in choices]
+    outcomes = [(choice.events, choice.n_eff) for choice in choices]
+    rows = [["option", "events kept", "share", "effective events", "events per 1,000 effective"]]
+    rows += [
+        [option, count(kept), percent(kept / sums.events), count(n_eff), count(1000 * kept / n_eff)]
+        for option, (kept, n_eff) in zip(
+            [*options, "no unweighting"], [*outcomes, (sums.events, sums.n_eff or 0.0)], strict=True
+        )
+        if n_eff
+    ]
+    yield element("h2", "What unweighting would keep")
+    yield table(rows)
+    yield _note(
+        "Every choice is exact. The default gives equal magnitudes, and so the fewest events to",
+        "simulate for a given precision. --overweight leaves that share of Σ|W| above the common",
+        "weight, and so gets more precision from the events generated.",
+    )
+
+
+def _variations(findings: Findings) -> Iterator[Markup]:
+    if findings.variations:
+        yield element("h2", "Variations")
+        yield table(variation_rows(findings.variations))
 
 
 def _observables(findings: Findings) -> Iterator[Markup]:
@@ -165,11 +212,10 @@ def _verdict(verdict: Verdict) -> Iterator[Markup]:
     yield element(
         "div", paragraphs([summary, *verdict.describe_findings()]), kind=f"verdict {tone}"
     )
+    yield _note(describe_scope(verdict))
     for term in verdict.terms:
         yield table(pathway_rows(term, f"pathway of {term.name}"))
-        if term.detectable_bias:
-            reach = percent(term.detectable_bias, 2)
-            yield _note(f"This sample could have revealed a bias of {reach} in the cross section.")
+        yield paragraphs(describe_reach(term), "note")
         yield paragraphs(term.notes, "note")
 
 

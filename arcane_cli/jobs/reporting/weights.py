@@ -37,14 +37,17 @@ def unchanged(weight: FloatArray) -> Weights:
 def from_records(history: History, corrector: Corrector) -> Weights:
     moved = delta = weight_corrections(history, corrector)
     if any(any(records.term.deferred) for records in history.records):
-        moved = delta - weight_corrections(history, FunctionCorrector("deferred", deferred_only))
+        moved = delta - weight_corrections(
+            history, FunctionCorrector("deferred", deferred_only), shifts=False
+        )
     variance, floor = np.zeros(len(delta)), _unweighting_floor(history.weight)
     with np.errstate(all="ignore"):
         for records in filter(len, history.records):
             others = [w for s, w in history.stage_weights.items() if s != records.term.stage]
             factor = np.abs(history.factor * np.prod(others, axis=0))[records.rows]
             spread = _stage_variance(records, corrector, floor / factor)
-            variance[records.rows] += factor**2 * spread
+            spread *= np.abs(records.of_taken(records.p) / records.density)
+            variance[records.rows] += factor**2 * (spread + np.nan_to_num(records.shift_variance))
     return Weights(history.weight, history.weight + delta, moved, np.nan_to_num(variance, posinf=0))
 
 

@@ -40,7 +40,7 @@ def write_report(
     ours = (str(each.message) for each in caught if each.category is ArcaneWarning)
     findings = replace(findings, warnings=tuple(dict.fromkeys(ours)))
     if findings.passed and (place := findings.moved) is not None:
-        warn(f"reweighting moves the bin {place} by more than chance allows; see the report.")
+        warn(f"reweighting moves {place} by more than chance allows; see the report.")
     page = render(findings).encode("utf-8", "backslashreplace")
     with output_stream(target, compress=False) as write:
         write(page)

@@ -49,6 +49,18 @@ class TermSummary:
     pathways: tuple[PathwaySummary, ...]
     notes: tuple[str, ...]
     closures: tuple[Closure, ...] = ()
+    estimated: bool = False  # whether the records can only estimate the variance of W_Δ
+
+
+@dataclass(frozen=True)
+class VariationSummary:
+    """Before and after channel averaging. `closure` is a fraction of its own cross section."""
+
+    name: str
+    f_neg: float | None
+    f_neg_after: float | None
+    closure: float | None
+    closure_error: float | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,7 @@ class Verdict:
     variables: tuple[str, ...] = ()  # those that vary, and were tested in
     particle_share: float | None = None  # of the records, if their particles were tested
     pooled: bool = False  # whether it is of several files together
+    variations: tuple[VariationSummary, ...] = ()  # those that the records carry
 
     @property
     def passed(self) -> bool:
@@ -140,6 +153,7 @@ def _summary(scores: Scores, threshold: float) -> TermSummary:
         pathways,
         tuple(_notes(scores)),
         tuple(_closures(scores, reach)),
+        bool(tally.term.shift or tally.pathways[t.OFF_P].any()),
     )
 
 
