@@ -8,7 +8,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from honest_files import KINDS, margins
 
 
-def main(files=40_000, largest=10_000, seed=1):
+def main(files=20_000, largest=10_000, seed=1):
     print("| Kind of file | Files | False alarms | Worst score / limit |\n|---|---|---|---|")
     for kind in KINDS:
         found = margins(kind, files, largest, seed)

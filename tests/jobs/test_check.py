@@ -87,7 +87,7 @@ def test_a_factor_that_depends_on_the_event_is_named_with_its_variable():
 
 def test_no_cause_is_named_without_evidence():
     toy = toys.two_pathways(20_000)
-    toy.f[toy.taken == 1, 1] *= 1.5
+    toy.f[toy.taken == 1, 0] *= 1.5
     findings = (verdict := verdict_on(toy)).findings
     assert {(finding.test, finding.cause) for finding in findings} == {("closure", "")}
     assert "cause" not in "".join(verdict.describe_findings())

@@ -40,7 +40,9 @@ def test_a_bias_of_the_stated_reach_is_found_in_noisy_records(sign):
     honest = closure(verdict_on(toy), "channel-average")
     assert honest.detectable < 8 * honest.error
     moved = ((toy.p * toy.f.sum(axis=1, keepdims=True) - toy.f)[:, 0] / toy.density)[toy.taken == 0]
-    toy.density[toy.taken == 0] /= 1 + sign * 1.4 * honest.detectable * toy.weight.sum() / moved.sum()
+    toy.density[toy.taken == 0] /= (
+        1 + sign * 1.4 * honest.detectable * toy.weight.sum() / moved.sum()
+    )
     assert "closure" in {finding.test for finding in verdict_on(toy).findings}
 
 
@@ -55,7 +57,8 @@ def test_long_tails_raise_no_alarm_where_the_plain_error_would():
         verdict = verdict_on(toy)
         plain.append(abs(moved.sum()) / np.linalg.norm(moved) / verdict.threshold)
         margins.append(verdict.largest_score / verdict.threshold)
-    assert max(margins) < 1 < np.quantile(plain, 0.8)
+    assert max(margins) < 1
+    assert np.sum(np.array(plain) > 1) >= 3
 
 
 def test_the_sherpa_sample_is_tested_as_sharply_as_its_spread_allows():

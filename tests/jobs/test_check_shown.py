@@ -61,7 +61,7 @@ def on_hard_events(name, new):
         ("quark", lambda quark: -2, ["the initial state"]),
         ("photons", lambda photons: 1, ["multiplicity", "the final state"]),
         ("y", lambda y: y + 0.5, ["yll", "singlet_y", "lepton_y"]),
-        ("pt", lambda pt: 1.6 * pt, ["pt", "ht"]),
+        ("pt", lambda pt: 1.6 * pt, ["pt", "ht", "lepton_y", "mll"]),
     ],
 )
 def test_a_trace_of_the_pathway_is_found_and_refused(tmp_path, column, new, named):
@@ -88,10 +88,10 @@ def test_the_order_and_the_rounding_of_particles_are_no_trace(tmp_path):
     [
         (lambda x: 0.16 * (2 * x - 1), "with a trend in x"),
         (lambda x: 0.27 * ((2 * x - 1) ** 2 - 1 / 3), "with a bow in x"),
-        (lambda x: 0.17 * np.sin(16 * np.pi * x), "over the bins of x"),
+        (lambda x: 0.22 * np.sin(8 * np.pi * x), "over the bins of x"),
     ],
 )
-def test_a_smooth_or_scattered_error_fails_where_no_single_range_does(shape, where):
+def test_a_smooth_or_scattered_error_shows_best_in_its_own_test(shape, where):
     toy, x = toys.two_pathways(40_000), np.random.default_rng(8).random(40_000)
     assert verdict_on(toy, {"x": x}).passed
     verdict = verdict_on(toys.with_wrong_density(toy, lambda v: 1 + shape(x)), {"x": x})
@@ -111,7 +111,7 @@ def test_a_branch_is_tested_if_it_is_named(tmp_path):
 
 def test_particles_that_cannot_be_read_are_said_to_be_untested(tmp_path, monkeypatch):
     monkeypatch.setattr(lhe_source, "BLOCK_SIZE", 1 << 16)
-    path = drell_yan(toys.two_pathways(500), tmp_path / "in.lhe")
+    path = drell_yan(toys.two_pathways(2000), tmp_path / "in.lhe")
     head, _, tail = path.read_text().rpartition(" 0 0 9\n")
     path.write_text(f"{head}\n{tail}")
     verdict = arcane_cli.reweight(path, tmp_path / "out.lhe").verdict
@@ -121,18 +121,18 @@ def test_particles_that_cannot_be_read_are_said_to_be_untested(tmp_path, monkeyp
 
 @pytest.fixture
 def small_budget(monkeypatch):
-    monkeypatch.setattr(lhe_source, "BLOCK_SIZE", 1 << 18)
-    monkeypatch.setattr(rationing, "EVENT_BUDGET", 2500)
+    monkeypatch.setattr(lhe_source, "BLOCK_SIZE", 1 << 19)
+    monkeypatch.setattr(rationing, "EVENT_BUDGET", 5000)
 
 
 @pytest.mark.usefixtures("small_budget")
 @pytest.mark.parametrize("sort", [False, True])
 def test_reweight_tests_a_share_of_a_large_file_whatever_its_order(tmp_path, sort):
-    toy = toys.two_pathways(8000)
+    toy = toys.two_pathways(12_000)
     toy = toy[np.argsort(toy.taken, kind="stable")] if sort else toy
     path, target = drell_yan(toy, tmp_path / "in.lhe"), tmp_path / "out.lhe"
     verdict = arcane_cli.reweight(path, target).verdict
-    assert verdict.particle_share == pytest.approx((2500 / 8000) ** 1.5, rel=0.3)
+    assert verdict.particle_share == pytest.approx((5000 / 12_000) ** 1.5, rel=0.3)
     assert verdict.largest_score < 4.5
     assert arcane_cli.reweight(path, target, jobs=2).verdict == verdict
     drell_yan(toy, path, on_hard_events("y", lambda y: y + 0.7))

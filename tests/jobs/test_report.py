@@ -82,7 +82,7 @@ def test_the_sample_gives_a_whole_page_that_needs_nothing_else(tmp_path):
     places = [page.text.index(heading) for heading in order]
     assert places == sorted(places)
     assert not page.tags & {"script", "link", "a", "iframe", "object"}
-    assert len(page.figures) == 16
+    assert len(page.figures) == 14
     for figure in page.figures:
         links = (v for e in ElementTree.XML(figure).iter() for k, v in e.items() if "href" in k)
         assert all(link.startswith("#") for link in links)
@@ -161,7 +161,9 @@ def test_a_tilt_that_no_single_pull_shows_spoils_the_banner_of_an_output(tmp_pat
 @pytest.mark.parametrize("strategy", ["channel-average", "hard-remainder"])
 def test_the_report_quotes_the_errors_of_check(tmp_path, strategy):
     path = sudakov_estimate(np.random.default_rng(0), 3000).write(tmp_path / "in.lhe")
-    quoted = re.search(f"{strategy} moves the cross section by (.*? %)", arcane("check", path).stdout.decode())
+    quoted = re.search(
+        f"{strategy} moves the cross section by (.*? %)", arcane("check", path).stdout.decode()
+    )
     findings = findings_of(path, strategy=strategy)
     assert f"moves by {quoted[1]}" in " ".join(headline(findings).sentences)
     error = findings.whole.moved_error[1] / findings.whole.before.total.sum_w

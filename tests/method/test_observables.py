@@ -6,6 +6,8 @@ import math
 import numpy as np
 import pytest
 
+from arcane_cli.cli.common import VARIABLES
+from arcane_cli.method import flavours
 from arcane_cli.method.events import Particles
 from arcane_cli.method.observables import OBSERVABLES, FinalState, thrust
 
@@ -78,3 +80,38 @@ def test_a_broken_momentum_gives_no_value(name):
     good = [(11, 1, 2, 3), (-11, 3, 2, 1)]
     values = OBSERVABLES[name].function(state_of([*good, (11, np.inf, 0, 1)], good))
     assert np.isnan(values).tolist() == [True, False]
+
+
+def test_rapidities_and_the_colour_singlet():
+    boson = [(-11, 30, 0, 40), (12, 0, 40, 0)]
+    state = state_of([*boson, (2, -30, 0, 0), (21, 0, -40, 30), (-1, 1, 0, 9)], gluons([(1, 0, 0)]))
+    found = {name: each.function(state) for name, each in OBSERVABLES.items()}
+    expected = {
+        "singlet_pt": 50,
+        "singlet_mass": math.sqrt(90**2 - 50**2 - 40**2),
+        "singlet_y": math.log(130 / 50) / 2,
+        "lepton_y": math.log(3),
+        "partons": 3,
+        "parton_pt": 40,
+        "parton_y": math.log(2),
+        "quark_y": 0,
+    }
+    assert {name: found[name][0] for name in expected} == pytest.approx(expected)
+    assert np.isnan([found["yll"][0], found["singlet_pt"][1], found["quark_y"][1]]).all()
+
+
+def test_of_two_partons_back_to_back_the_order_does_not_pick_the_hardest():
+    pair = [(1, 30, 0, 40), (-1, -30.000001, 0, -40)]
+    rapidity = OBSERVABLES["parton_y"].function(state_of(pair, pair[::-1]))
+    assert rapidity == pytest.approx([math.log(3)] * 2)
+
+
+def test_flavours_are_counted_whatever_their_order():
+    event = [(21, 1, 0, 0), (-11, 1, 0, 0), (21, 1, 0, 0), (-2, 1, 0, 0), (211, 1, 0, 0)]
+    state = state_of(event, event[::-1])
+    codes = flavours.final_flavours(state.rows, state.pdg_id, 2)
+    assert list(map(flavours.name_final, codes)) == ["g g u~ e+ other"] * 2
+
+
+def test_the_command_line_offers_every_observable():
+    assert set(OBSERVABLES) <= set(VARIABLES)

@@ -103,7 +103,7 @@ class Diagnosis:
                 cause += f", or the pathway leaves a trace in {name}"
             return cause
         overall = np.abs(self._scores.binned[: self._scores.k, 0]).max() / self._threshold
-        if score > _QUIET or overall < _CLEAR:
+        if overall < _CLEAR:
             return ""
         sizes = np.abs(np.log(self._factors))
         wrong = ", and ".join(
@@ -112,6 +112,8 @@ class Diagnosis:
             for c, factor in enumerate(self._factors)
             if sizes[c] > 0.4 * sizes.max()
         )
+        if score > _QUIET:
+            return f"against the others, {wrong} on average. More events would tell if that varies"
         return (
             f"against the others, {wrong}. That looks constant in every variable tested, as for a "
             "wrong share of events or dropped zero-weight events"
