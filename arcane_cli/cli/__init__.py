@@ -16,6 +16,7 @@ COMMANDS = (
     "unweight",
     "check",
     "generate",
+    "sherpa",
     "train",
     "plan",
     "batch",

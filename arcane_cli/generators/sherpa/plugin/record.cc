@@ -1,0 +1,50 @@
+#include "record.h"
+
+#include <cstdio>
+
+namespace arcane {
+namespace {
+
+std::string visible(const std::vector<std::string>& names) {
+  std::string text;
+  for (const auto& name : names) text += "<visible name=\"" + name + "\"/>";
+  return text;
+}
+
+}  // namespace
+
+std::string declaration(bool matching, bool fold, const std::vector<std::string>& variations) {
+  const bool needs_version_2 = fold || !variations.empty();
+  std::string text = std::string("<arcane version=\"") + (needs_version_2 ? "2" : "1") + "\">";
+  for (const auto& name : variations) text += "<variation name=\"" + escape_xml(name) + "\"/>";
+  if (matching) {
+    text += R"(<term name="matching" stage="event">)"
+            R"(<pathway name="S"/><pathway name="H" role="remainder"/>)" +
+            visible({"log_t", "y", "log_s", "mother", "emitted", "hard_over_soft"}) + "</term>";
+  }
+  if (fold) {
+    text += R"(<term name="fold" stage="event"><pathway name="S"/>)" +
+            visible({"log_t", "y", "log_s"}) + "<shift/></term>";
+  }
+  return text + "</arcane>";
+}
+
+std::string as_text(const std::vector<double>& numbers) {
+  std::string text;
+  char word[32];
+  for (const double number : numbers) {
+    text.append(word, std::snprintf(word, sizeof word, " %.12g", number));
+  }
+  return text;
+}
+
+std::string escape_xml(const std::string& text) {
+  std::string escaped;
+  for (const char letter : text) {
+    const bool special = std::string("<>&\"'").find(letter) != std::string::npos;
+    escaped += special ? "&#" + std::to_string(letter) + ";" : std::string(1, letter);
+  }
+  return escaped;
+}
+
+}  // namespace arcane

@@ -1,0 +1,159 @@
+#include "recorder.h"
+
+#include "ATOOLS/Org/Run_Parameter.H"
+#include "MODEL/Main/Running_AlphaS.H"
+#include "PDF/Main/Shower_Base.H"
+#include "SHERPA/PerturbativePhysics/Shower_Handler.H"
+#include "errors.h"
+#include "fold.h"
+#include "shower_input.h"
+#include "veto.h"
+
+namespace arcane {
+namespace {
+
+// Where H exceeds S by more than this, moving it would gain little, and make rare heavy events.
+constexpr double kLargestHardOverSoft = 6;
+
+// The estimate of 1 / Delta needs more points the smaller Delta is, and the more that is moved.
+double sudakov_evaluations(double exponent, double moved) {
+  return 8 + std::min(150 * exponent * exponent * std::min(std::abs(moved), 1.0), 1000.0);
+}
+
+void append(std::vector<double>& numbers, std::initializer_list<double> more) {
+  numbers.insert(numbers.end(), more);
+}
+
+}  // namespace
+
+struct Recorder::Event {
+  Matching& matching;
+  const Weights& weights;
+  // The shower's own variations. They depend on what it was given, but not on the pathway.
+  Weights shower;
+  double shower_weight;
+  double log_t, rapidity, log_s;
+};
+
+struct Recorder::Soft {
+  Weights shift = unvaried(0);
+  double variance = 0;
+  // The weight that the event would have, if B-bar were B.
+  double born_weight = 0;
+};
+
+Recorder::Recorder(Handler& handler)
+    : handler_(handler),
+      cures_(choose_cures(handler)),
+      dice_("records " + ATOOLS::rpa->gen.Variable("RNG_SEED")) {
+  if (!cures_.veto) return;
+  for (auto* process : handler.AllProcesses()) {
+    if (auto* matching = dynamic_cast<Matching*>(process)) {
+      if (!chains_) chains_ = std::make_unique<VetoChains>(*emitter_of(*matching));
+      matching->SetMCatNLO(chains_.get());
+    }
+  }
+}
+
+Weights Recorder::shower_factors() {
+  const ATOOLS::Weights_Map& map = handler_.Shower()->GetShower()->WeightsMap();
+  Weights factors = unvaried(1);
+  if (const auto found = map.find("Sudakov"); found != map.end()) {
+    for (size_t i = 0; i < factors.size(); ++i) {
+      factors[i] = found->second[i < found->second.Size() ? i : 0];
+    }
+  }
+  return factors;
+}
+
+std::vector<Record> Recorder::record(const Weights& weights) {
+  Matching* matching = matching_of(handler_);
+  if (matching == nullptr || weights[0] == 0) return {};
+  const Drawing drawing(&dice_);
+  // Multiple interactions and hadron decays leave their own coupling switched on.
+  MODEL::as->SetActiveAs(PDF::isr::hard_process);
+
+  const Amplitude& amplitude = amplitude_of(*matching);
+  const Weights shower = shower_factors();
+  const Event event{*matching,
+                    weights,
+                    over_nominal(shower),
+                    shower[0],
+                    std::log(start_scale(*matching)),
+                    boson_rapidity(amplitude),
+                    std::log((amplitude.Mom(0) + amplitude.Mom(1)).Abs2())};
+  std::vector<Record> records;
+  const Soft soft = matching->WasSEvent() ? average(event) : Soft{};
+  if (auto overlap = cures_.move ? find_overlap(*matching, dice_) : std::nullopt) {
+    if (std::abs(overlap->hard_over_soft) < kLargestHardOverSoft * cures_.k_factor) {
+      records.push_back(matching_record(event, soft, *overlap));
+    }
+  }
+  if (matching->WasSEvent() && (cures_.fold || cures_.veto)) {
+    records.push_back(fold_record(event, soft));
+  }
+  return records;
+}
+
+Recorder::Soft Recorder::average(const Event& event) {
+  PHASIC::Process_Base& born = *event.matching.BVIProc()->Selected();
+  Emitter& emitter = *emitter_of(event.matching);
+  const Weights b_bar = values_of(born.WeightsMap()), veto = values_of(emitter.WeightsMap());
+  const Weights rest = event.shower * (event.weights[0] / (b_bar[0] * veto[0]));
+  const Weights mismatch = std::abs(rest * b_bar * veto - event.weights);
+  if (!(mismatch.max() <= 1e-6 * Weights(std::abs(event.weights)).max())) {
+    throw Refusal("a variation is not the product of those of B-bar, the veto and the shower.",
+                  "Remove any user hook that changes single variations.");
+  }
+
+  // Under a merging cut, a shower that skips a vetoed emission turns B-bar into B. Nothing is left
+  // to fold then.
+  const bool holds_b_bar = !(event.matching.Info().m_ckkw & 1) ||
+                           !agree(event.shower_weight, born.LastB() / b_bar[0], 1e-10);
+  const bool rejected = handler_.EventGenerationMode() != 0;
+  const Average folded = cures_.fold && holds_b_bar ? fold(born, rejected) : Average{b_bar};
+  const Average vetoes =
+      cures_.veto ? average_veto(*chains_, emitter, dice_, rejected) : Average{veto};
+  const double new_veto = vetoes.tamer * vetoes.mean[0];
+
+  Soft soft;
+  soft.shift = rest * (folded.tamer * folded.mean * (veto + (new_veto - veto[0])) - b_bar * veto);
+  soft.variance = pow(rest[0], 2) *
+                  (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
+  soft.born_weight = rest[0] * folded.tamer * born.LastB() * veto[0];
+  return soft;
+}
+
+Record Recorder::fold_record(const Event& event, const Soft& soft) const {
+  const double weight = event.weights[0];
+  Record record{"fold", {1, 1, weight, 1, 1, weight, event.log_t, event.rapidity, event.log_s}};
+  append(record.numbers, {soft.shift[0], soft.variance});
+  record.numbers.insert(record.numbers.end(), std::begin(soft.shift) + 1, std::end(soft.shift));
+  return record;
+}
+
+// Contributions are given in units of what S events are estimated to contribute.
+Record Recorder::matching_record(const Event& event, const Soft& soft, Overlap& overlap) {
+  const bool is_soft = event.matching.WasSEvent();
+  const double weight = event.weights[0], hard = overlap.hard_over_soft / cures_.k_factor;
+  double density = hard / weight;
+  if (is_soft) {
+    const double evaluations = sudakov_evaluations(overlap.exponent, hard);
+    const double inverse_sudakov = overlap.rate.inverse_sudakov(overlap.t, evaluations, dice_);
+    density = std::exp(overlap.exponent) / (inverse_sudakov * cures_.k_factor * soft.born_weight);
+  }
+  Record record{"matching", {is_soft ? 1.0 : 2.0, 1, weight, density}};
+  append(record.numbers, {1 / cures_.soft_weight, std::abs(hard) / cures_.hard_weight, 1, hard});
+  append(record.numbers, {event.log_t, event.rapidity, event.log_s,
+                          static_cast<double>(std::abs(overlap.mother)),
+                          static_cast<double>(std::abs(overlap.emitted)), hard});
+
+  // An H event's own ratios are the same but for rounding, and let it be emptied exactly.
+  const Weights softs = overlap.soft_variations * event.shower;
+  const Weights hards =
+      is_soft ? Weights(overlap.hard_variations * event.shower) : over_nominal(event.weights);
+  for (size_t i = 1; i < softs.size(); ++i) append(record.numbers, {softs[i], hard * hards[i]});
+  return record;
+}
+
+}  // namespace arcane

@@ -1,0 +1,39 @@
+// Turns Sherpa's latest event into records.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "cures.h"
+#include "internals/veto_chains.h"
+#include "overlap.h"
+#include "record.h"
+
+namespace arcane {
+
+class Recorder {
+ public:
+  explicit Recorder(Handler& handler);
+
+  const Cures& cures() const { return cures_; }
+
+  // `weights` are those of the finished event.
+  std::vector<Record> record(const Weights& weights);
+
+ private:
+  struct Event;
+  struct Soft;
+
+  Weights shower_factors();
+  Soft average(const Event& event);
+  Record fold_record(const Event& event, const Soft& soft) const;
+  Record matching_record(const Event& event, const Soft& soft, Overlap& overlap);
+
+  Handler& handler_;
+  const Cures cures_;
+  Dice dice_;
+  std::unique_ptr<VetoChains> chains_;
+};
+
+}  // namespace arcane

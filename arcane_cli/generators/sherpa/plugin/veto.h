@@ -1,0 +1,12 @@
+// The weighted veto, averaged over its rejected trials (arXiv:2502.08052, section 5.3).
+#pragma once
+
+#include "average.h"
+#include "internals/veto_chains.h"
+
+namespace arcane {
+
+// For the latest S event. Only the nominal weight is averaged; each variation keeps its difference.
+Average average_veto(VetoChains& chains, const Emitter& emitter, Dice& dice, bool after_rejection);
+
+}  // namespace arcane

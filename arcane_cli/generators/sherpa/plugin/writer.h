@@ -1,0 +1,33 @@
+// What the two event formats have in common.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "ATOOLS/Phys/Blob_List.H"
+#include "internals/matching.h"
+#include "record.h"
+
+namespace arcane {
+
+struct RunInfo {
+  std::string declaration;
+  std::vector<std::string> variations, cures;
+};
+
+struct FinishedEvent {
+  ATOOLS::Blob_List& blobs;
+  double weight, trials;
+  std::vector<double> variations;
+  std::vector<Record> records;
+};
+
+class Writer {
+ public:
+  virtual ~Writer() = default;
+  virtual std::string header(Handler& handler, const RunInfo& run) = 0;
+  virtual std::string event(Handler& handler, const FinishedEvent& event) = 0;
+  virtual std::string footer() = 0;
+};
+
+}  // namespace arcane

@@ -1,0 +1,97 @@
+"""Running Sherpa and the compilers: a log, no survivors, and failures in words."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from arcane_cli.errors import ArcaneError, FileAccessError, InputError
+from arcane_cli.runtime.progress import progress_bar
+
+_SET_PARENT_DEATH_SIGNAL = 1
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_TROUBLE = re.compile(r"(?i)\berror\b|thrown|signal|not found|cannot|exception|terminate")
+_COURTESY = re.compile(r"[│┌└├]|LHAPDF.*cite|Eur\.Phys\.J|unsupported development|Exiting Sherpa")
+_TAIL = 1 << 16
+
+
+@dataclass(frozen=True)
+class Log:
+    path: Path
+
+    def lines(self) -> list[str]:
+        """The last ones only, since a long run's log can be large."""
+        with self.path.open("rb") as file:
+            file.seek(max(0, self.path.stat().st_size - _TAIL))
+            text = _COLOUR.sub("", file.read().decode(errors="replace"))
+        return [line.strip() for line in text.splitlines() if line.strip()]
+
+    def said(self, what: str) -> list[str]:
+        """The plug-in's lines that begin with `Arcane <what>:`."""
+        start = f"Arcane {what}: ".encode()
+        with self.path.open("rb") as file:
+            found = [line.removeprefix(start) for line in file if line.startswith(start)]
+        return [line.decode(errors="replace").strip() for line in found]
+
+    def failure(self, what: str, status: int, remedy: str) -> ArcaneError:
+        lines = [line for line in self.lines() if not _COURTESY.search(line)]
+        marked = [i for i, line in enumerate(lines) if _TROUBLE.search(line)][-4:]
+        chosen = sorted({j for i in marked for j in (i, i + 1) if j < len(lines)})
+        quoted = "".join(f"\n  | {x[:200]}" for x in [lines[i] for i in chosen] or lines[-6:])
+        how = f"was ended by signal {-status}" if status < 0 else "failed"
+        message = f"{what} {how}.{quoted}\nThe whole log is {self.path}. {remedy}"
+        # A job that was killed, as for its memory, is worth a retry.
+        return (FileAccessError if status < 0 else InputError)(message.strip())
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
+@contextmanager
+def running(
+    command: Sequence[str | Path],
+    folder: Path,
+    environment: dict[str, str],
+    log: Log,
+    descriptors: Sequence[int] = (),
+) -> Iterator[subprocess.Popen[bytes]]:
+    """The program and its children end with the block, however that ends."""
+    with log.path.open("ab") as file:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=file,
+            stderr=file,
+            pass_fds=descriptors,
+            start_new_session=True,
+            preexec_fn=_die_with_parent,
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(process: subprocess.Popen[bytes], label: str, log: Log) -> int:
+    """Shows the log's latest line meanwhile."""
+    with progress_bar(label) as update:
+        while True:
+            try:
+                return process.wait(0.5)
+            except subprocess.TimeoutExpired:
+                latest = "".join(log.lines()[-1:])
+                update(None, "".join(filter(str.isprintable, latest))[:60])

@@ -1,0 +1,89 @@
+"""One generation: Sherpa writes to a pipe, and we compress and publish what comes through."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from arcane_cli.errors import UsageError
+from arcane_cli.formats.compression import codec_for_name
+from arcane_cli.formats.outputs import is_stream, output_stream
+from arcane_cli.generators.sherpa.preparing import HARD_PROCESS_ONLY, Prepared, seed_settings
+from arcane_cli.generators.sherpa.programs import Log, running
+from arcane_cli.generators.sherpa.workspace import scratch_folder
+from arcane_cli.runtime.progress import progress_bar
+
+# Sherpa's generator has no more seeds than this, and takes 0 to mean 1234.
+SEEDS = 2_147_483_562
+
+
+@dataclass(frozen=True)
+class Format:
+    suffixes: tuple[str, ...]
+    event_start: bytes
+    end: bytes
+    settings: tuple[str, ...]
+
+
+FORMATS = {
+    "lhe": Format((".lhe", ".lhef"), b"\n<event ", b"</LesHouchesEvents>\n", HARD_PROCESS_ONLY),
+    "hepmc": Format((".hepmc", ".hepmc3"), b"\nE ", b"END_EVENT_LISTING\n\n", ()),
+}
+
+
+def format_of(target: str) -> str:
+    name = Path(target).stem if codec_for_name(target) else target
+    for format_name, known in FORMATS.items():
+        if name.lower().endswith(known.suffixes):
+            return format_name
+    if is_stream(target):
+        return "lhe"
+    raise UsageError(
+        f"cannot tell what to write from the name {target}.\nEnd it in .lhe for the hard process, "
+        "or in .hepmc for complete events, with .gz or the like if you wish; or give --format."
+    )
+
+
+def generate(
+    prepared: Prepared, target: str, format_name: str, events: int, seed: int | None
+) -> Log:
+    """Without a seed, the card's is used."""
+    launcher, form = prepared.launcher, FORMATS[format_name]
+    output = f"events.{format_name}"
+    settings = [*form.settings, *([] if seed is None else seed_settings(seed or SEEDS))]
+    log = prepared.work.new_log(launcher.card.stem + ("" if seed is None else f"-seed{seed}"))
+    reading, writing = os.pipe()
+    with (
+        open(reading, "rb", buffering=0) as pipe,
+        open(writing, "wb") as their_end,
+        scratch_folder() as folder,
+        output_stream(target) as write,
+    ):
+        environment = prepared.lay_out(folder)
+        (folder / output).symlink_to(f"/dev/fd/{writing}")
+        command = launcher.command(events, output, settings)
+        with running(command, folder, environment, log, [writing]) as process:
+            their_end.close()
+            count, held_back = _pass_on(lambda: pipe.read(1 << 20), write, form, events)
+            status = process.wait()
+        if status != 0 or count != events or held_back != form.end:
+            raise launcher.failure(status, log)
+        write(held_back)
+    return log
+
+
+def _pass_on(
+    read: Callable[[], bytes], write: Callable[[bytes], None], form: Format, events: int
+) -> tuple[int, bytes]:
+    """Counts the events. Holds back the closing line, so that a failed run's pipe has none."""
+    count, held_back = 0, b""
+    with progress_bar("Generating") as update:
+        while piece := read():
+            data = held_back + piece
+            count += data.count(form.event_start) - held_back.count(form.event_start)
+            write(data[: -len(form.end)])
+            held_back = data[-len(form.end) :]
+            update(count / events, f"{count:,} events")
+    return count, held_back
