@@ -116,7 +116,9 @@ class HepmcSource(Source):
 
     def _conclude(self, endings: list[_Ending]) -> None:
         """Listings are runs of one process, so each counts by its events."""
-        self.listings, self.late_sums = len(endings), endings[-1].late_sums
+        self.listings = len(endings)
+        # One listing's sums would pass for those of them all.
+        self.late_sums = endings[0].late_sums if self.listings == 1 else ""
         declaration = self.info.declaration.with_late_sums(self.late_sums)
         self.info = replace(self.info, declaration=declaration)
         stated = [(ending.rows, *last) for ending in endings if (last := ending.cross_section())]

@@ -17,8 +17,9 @@ from arcane_cli.formats.hepmc.markers import (
     refuse_other_encodings,
     version_of,
 )
+from arcane_cli.formats.text.buffer import StreamBuffer
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.formats.text.text import NEWLINE, Text
+from arcane_cli.formats.text.text import NEWLINE
 
 MAX_HEADER_SIZE = 32 << 20
 # What holds for a whole listing is learnt from its first events.
@@ -46,43 +47,14 @@ class HepmcChunk:
     remedy: str = "Nothing in it can be trusted; copy or write the file again."
 
 
-class Splitter:
+class Splitter(StreamBuffer):
     def __init__(self, stream: DecodedStream, name: str) -> None:
-        self.stream, self._name = stream, name
-        self.buffer = self.trailer = b""
+        super().__init__(stream, name)
+        self.trailer = b""
         self.listing = self.version = 0
-        self._offset = 0
-        self._line, self._counted_to = 1, 0
-        self._ended = False
-
-    @property
-    def line(self) -> int:
-        """The line on which `buffer` begins."""
-        self._line += self.stream.newlines_in_file(self._counted_to, self._offset)
-        self._counted_to = self._offset
-        return self._line
-
-    def _grow(self, to: int = 0) -> None:
-        """By one piece at least."""
-        if self._ended:
-            return
-        pieces = [self.stream.extended(self.buffer)]
-        size = len(pieces[0])
-        self._ended = size <= len(self.buffer)
-        while not self._ended and size < to:
-            pieces.append(self.stream.read())
-            size += len(pieces[-1])
-            self._ended = not pieces[-1]
-        self.buffer = b"".join(pieces)
 
     def _take(self, size: int) -> HepmcChunk:
-        data, verbatim = self.buffer[:size], self.stream.verbatim
-        chunk = HepmcChunk(data, self._offset, size, None if verbatim else self._line, self.listing)
-        if not verbatim:
-            self._line += Text(data).count(NEWLINE)
-            self._counted_to += size
-        self.buffer, self._offset = self.buffer[size:], self._offset + size
-        return chunk
+        return HepmcChunk(*self._remove(size), self.listing)
 
     def _place(self, position: int) -> str:
         return f"{self._name}, line {self.line + self.buffer.count(NEWLINE, 0, position):,}"

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -260,3 +261,11 @@ def test_planned_shards(tmp_path, version, norm):
     before, after = arcane_cli.stats(shards), arcane_cli.stats(outputs)
     assert after.cross_section == pytest.approx(before.cross_section, rel=0.08)
     assert version == 2 or after.before.events == 1200
+    assert after.cross_section_error < 1.6 * before.cross_section_error
+
+    if norm != "sum":
+        (joined := tmp_path / "joined.hepmc").write_bytes(b"".join(map(Path.read_bytes, outputs)))
+        arcane_cli.unweight(joined, merged := tmp_path / "merged.hepmc", efficiency=1)
+        found = arcane_cli.stats(merged)
+        assert (found.events, found.before) == (after.events, None)
+        assert read(merged).last_cross_section == pytest.approx(after.cross_section)
