@@ -10,8 +10,8 @@ from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
 from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
 from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
+from arcane_cli.formats.text.buffer import StreamBuffer
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.formats.text.text import NEWLINE, Text
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20
@@ -40,43 +40,14 @@ class LheChunk:
     recoverable: bool = False
 
 
-class Splitter:
+class Splitter(StreamBuffer):
     def __init__(self, stream: DecodedStream, name: str) -> None:
-        self.stream, self._name = stream, name
-        self.buffer = b""
+        super().__init__(stream, name)
         self.after_events = self.trailer = b""  # on either side of the closing tag
         self.misspelt: bytes | None = None
-        self._offset = 0
-        self._line, self._counted_to = 1, 0
-        self._ended = False
-
-    @property
-    def line(self) -> int:
-        """The line on which `buffer` begins."""
-        self._line += self.stream.newlines_in_file(self._counted_to, self._offset)
-        self._counted_to = self._offset
-        return self._line
-
-    def _grow(self, to: int = 0) -> None:
-        if self._ended:
-            return
-        pieces = [self.stream.extended(self.buffer)]
-        size = len(pieces[0])
-        self._ended = size <= len(self.buffer)
-        while not self._ended and size < to:
-            pieces.append(self.stream.read())
-            size += len(pieces[-1])
-            self._ended = not pieces[-1]
-        self.buffer = b"".join(pieces)
 
     def _take(self, size: int) -> LheChunk:
-        data = self.buffer[:size]
-        chunk = LheChunk(data, self._offset, size, None if self.stream.verbatim else self._line)
-        if not self.stream.verbatim:
-            self._line += Text(data).count(NEWLINE)
-            self._counted_to += size
-        self.buffer, self._offset = self.buffer[size:], self._offset + size
-        return chunk
+        return LheChunk(*self._remove(size))
 
     def _refusal(self, position: int, cause: str, remedy: str) -> InputError:
         line = self.line + self.buffer.count(b"\n", 0, position)
