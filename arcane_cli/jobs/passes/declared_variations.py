@@ -9,7 +9,6 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import RowFault, quote
 from arcane_cli.formats.base import Block, FileInfo
-from arcane_cli.method.declaration import part_column
 from arcane_cli.method.events import Role
 from arcane_cli.method.history import History
 from arcane_cli.method.redistribution.correction import (
@@ -86,13 +85,3 @@ def followed_corrections(weights: FloatArray, history: History, corrector: Corre
     slack = CANCELLED * np.abs(weights) + _ROUNDING * np.abs(history.weight)[:, None]
     cancelled = (np.abs(weights + delta) <= slack) & (delta != 0) & np.isfinite(weights)
     return np.where(cancelled, -weights, delta)
-
-
-def stored_corrections(block: Block, info: FileInfo) -> FloatArray | None:
-    """s · W_Δ of each declared variation, from an output that stores them all."""
-    columns = []
-    for label in info.declaration.variation_labels.values():
-        if (column := block.column(part_column(label))) is None:
-            return None
-        columns.append(column)
-    return np.column_stack(columns) if columns else None

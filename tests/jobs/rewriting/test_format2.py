@@ -6,7 +6,7 @@ import uproot
 from format2_toy import NOMINAL, VARIATIONS, Folded
 from support import W_DELTA, W_MC, indices_of, read_events, weights_of
 
-from arcane_cli import ArcaneWarning, InputError, ReadOptions, reweight, unweight
+from arcane_cli import ArcaneWarning, ExactnessError, InputError, ReadOptions, reweight, unweight
 
 EVERY = {None: NOMINAL, **VARIATIONS}
 LABELS = dict(zip(VARIATIONS, ("MUR_2__MUF_2", "k____1", "k____1_"), strict=True))
@@ -240,6 +240,16 @@ def test_bad_numbers_are_refused_with_their_place(term, column, value, message, 
     tables[term][row, column] = value
     with pytest.raises(InputError, match=f"event {row + 1} .*{message}"):
         reweight(toy.write(tmp_path / "in.lhe", tables=tables), tmp_path / "out.lhe")
+
+
+@pytest.mark.parametrize("column", [7, 10], ids=["nominal", "variation"])
+def test_a_shift_whose_mean_is_not_0_is_refused(column, tmp_path):
+    """The planted shift is about a fifth of the cross section."""
+    toy = Folded(4000)
+    matching, fold = toy.tables()
+    fold[:, column] += 0.5
+    with pytest.raises(ExactnessError, match="shift"):
+        reweight(toy.write(tmp_path / "in.lhe", tables=(matching, fold)), tmp_path / "out.lhe")
 
 
 def test_a_shift_needs_no_f_and_no_variance(tmp_path):
