@@ -88,6 +88,8 @@ Average fold(PHASIC::Process_Base& born, bool after_rejection) {
     }
   }
   const Weights mean = own + first.change + second.change + dipoles.change;
+  // Sherpa drops a point that it cannot compute. Leaving its whole lattice alone is then exact.
+  if (!std::isfinite(mean.sum())) return {own};
   return average_of(mean, own[0], draws, after_rejection);
 }
 
