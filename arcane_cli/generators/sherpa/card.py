@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _LATER_SETTINGS = re.compile(
     "EVENTS|RANDOM_SEED[1-4]?|EVENT_OUTPUT|EVENT_GENERATION_MODE|(SCALE|PDF)_VARIATIONS|ARCANE"
     "|FRAGMENTATION|MI_HANDLER|BEAM_REMNANTS|ME_QED|ANALYSIS|RIVET"
 )
+_LATER_MATCHING_SETTINGS = ("PSMODE", "HPSMODE")
 _OUR_FILES = {"Sherpa.yaml", "Process", "Results", "Results.zip", "makelibs"}
 
 
@@ -40,11 +42,10 @@ class Card:
                 f"{name} has no MC@NLO process, so there is nothing to record.\n"
                 "Give a process 'NLO_Mode: MC@NLO'; docs/sherpa.md has a card to start from."
             )
-        earlier = [(k, v) for k, v in entries if not _LATER_SETTINGS.fullmatch(str(k.value))]
         words = {word for _, value in entries for word in _words(value)} - _OUR_FILES
         folder = Path(name).parent
         files = [Path(word) for word in sorted(words) if os.path.isfile(folder / word)]
-        return cls(name, text, tuple(_canonical(*entry) for entry in earlier), tuple(files))
+        return cls(name, text, tuple(_earlier_settings(entries)), tuple(files))
 
     @property
     def stem(self) -> str:
@@ -88,6 +89,15 @@ def _entries(name: str, text: str) -> list[tuple[yaml.Node, yaml.Node]]:
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{name} is not a list of 'KEY: value'.\nGive a Sherpa 3 run card.")
     return list(root.value)
+
+
+def _earlier_settings(entries: list[tuple[yaml.Node, yaml.Node]]) -> Iterator[str]:
+    for key, value in entries:
+        if key.value == "MC@NLO" and isinstance(value, yaml.MappingNode):
+            earlier = [e for e in value.value if e[0].value not in _LATER_MATCHING_SETTINGS]
+            yield from (_canonical(key, *entry) for entry in earlier)
+        elif not _LATER_SETTINGS.fullmatch(str(key.value)):
+            yield _canonical(key, value)
 
 
 def _canonical(*nodes: yaml.Node) -> str:

@@ -1,0 +1,85 @@
+"""The closure test: in each bin of each observable, the corrections must sum to 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sherpa_observables import EDGES, after_pythia, after_sherpa
+from sherpa_runs import generate
+from support import arcane
+
+# An honest sample exceeds this in one of 100 bins less than once in 100 times.
+LIMIT = 4.0
+FEWEST_EVENTS = 100
+
+
+@dataclass(frozen=True)
+class Bin:
+    name: str
+    shift: float  # relative to the bin's cross section
+    error: float
+
+    @property
+    def pull(self):
+        return abs(self.shift / self.error)
+
+    def __str__(self):
+        return f"{self.name}: {100 * self.shift:+.2f} ± {100 * self.error:.2f} % ({self.pull:.1f} σ)"
+
+
+@dataclass(frozen=True)
+class Sample:
+    values: dict
+    names: list
+    before: np.ndarray  # event, weight
+    after: np.ndarray
+
+    @classmethod
+    def made(cls, card, target, events, seed, *options, fault=None):
+        """Generates, reweights as a user would, and observes."""
+        generate(card, target, events, seed, fault)
+        out = target.with_stem("reweighted")
+        arcane("reweight", target, out, "--no-unweight", *options, *["--force"] * bool(fault))
+        seen = after_pythia(out, seed) if target.suffix == ".lhe" else after_sherpa(target, out)
+        return cls(*seen)
+
+    @classmethod
+    def joined(cls, samples):
+        first = samples[0]
+        values = {name: np.concatenate([s.values[name] for s in samples]) for name in first.values}
+        weights = (np.concatenate([getattr(s, key) for s in samples]) for key in ("before", "after"))
+        return cls(values, first.names, *weights)
+
+    def where(self, mask):
+        values = {name: column[mask] for name, column in self.values.items()}
+        return Sample(values, self.names, self.before[mask], self.after[mask])
+
+    def total(self, weight=0, name="σ"):
+        change = self.after[:, weight] - self.before[:, weight]
+        size = self.before[:, weight].sum()
+        return Bin(name, change.sum() / size, np.sqrt((change**2).sum()) / abs(size))
+
+    def bins(self, weight=0):
+        found = [self.total(weight)]
+        changed = self.after[:, weight] != self.before[:, weight]
+        for name, column in self.values.items():
+            edges = [*EDGES[name.removesuffix(", hard")], np.inf]
+            for low, high in zip(edges, edges[1:], strict=False):
+                inside = (column >= low) & (column < high)
+                if (inside & changed).sum() >= FEWEST_EVENTS:
+                    part = Sample({}, self.names, self.before[inside], self.after[inside])
+                    found.append(part.total(weight, f"{name} in [{low:g}, {high:g})"))
+        return found
+
+    def worst(self, weight=0):
+        return max(self.bins(weight), key=lambda bin: bin.pull)
+
+    def f_neg(self, weight=0):
+        """Before and after."""
+        return tuple(negative_share(w[:, weight]) for w in (self.before, self.after))
+
+    def effective_events(self):
+        return tuple(w[:, 0].sum() ** 2 / (w[:, 0] ** 2).sum() for w in (self.before, self.after))
+
+
+def negative_share(weights):
+    return np.maximum(-weights, 0).sum() / np.abs(weights).sum()

@@ -1,0 +1,80 @@
+"""Sherpa runs for the tests and the validation: cards, planted faults, and one work folder."""
+
+import os
+import shutil
+from pathlib import Path
+
+import yaml
+from support import PROJECT
+
+from arcane_cli.generators.sherpa import run
+from arcane_cli.generators.sherpa.card import Card
+from arcane_cli.generators.sherpa.compiling import SOURCE
+from arcane_cli.generators.sherpa.installation import Installation
+from arcane_cli.generators.sherpa.preparing import prepare
+from arcane_cli.generators.sherpa.workspace import Workspace
+
+CARDS = PROJECT / "sample_data" / "sherpa"
+WORK = Path(os.environ.get("SHERPA_WORK", PROJECT / "build" / "sherpa"))
+
+COMPLETE = {
+    "FRAGMENTATION": "Ahadic",
+    "MI_HANDLER": "Amisic",
+    "BEAM_REMNANTS": True,
+    "ME_QED": {"ENABLED": True},
+}
+UNWEIGHTED = {"EVENT_GENERATION_MODE": "PartiallyUnweighted"}
+SEVEN_SCALES = {"SCALE_VARIATIONS": ["4.0*"], "PDF_VARIATIONS": ["None"]}
+LEADING_COLOUR = {"MC@NLO": {"PSMODE": 1}}
+
+# Each is a list of (file, text, replacement) for a copy of the plug-in.
+FAULTS = {
+    "no_rho": [("overlap.cc", "hard->dipole[0] * rho *", "hard->dipole[0] *")],
+    "no_sudakov": [("recorder.cc", "(inverse_sudakov * ", "((1 + 0 * inverse_sudakov) * ")],
+    # H is shared among all dipoles in proportion to their size. That is exact in the momenta, but
+    # not in what the shower is given.
+    "all_dipoles": [
+        ("overlap.cc", "!is_dipole_of(*term, event.input)", "term->IsReal()"),
+        ("overlap.cc", "bool is_dipole_of(", "[[maybe_unused]] bool is_dipole_of("),
+        (
+            "overlap.cc",
+            "const auto hard = hard_event_at(*process, event);",
+            """auto hard = hard_event_at(*process, event);
+            if (hard && !is_hard && is_within_reach(*hard, emitter, beams)) {
+              hard->history.reset(event.CopyAll());
+              hard->input = input;
+            }""",
+        ),
+    ],
+    "fold_after_skip": [("recorder.cc", "cures_.fold && holds_b_bar", "cures_.fold | holds_b_bar")],
+    "short_chains": [("veto.cc", "chains.redraw(t)", "chains.redraw(2 * t)")],
+}
+
+
+def write_card(folder, name, *changes):
+    settings = yaml.safe_load((CARDS / f"{name}.yaml").read_text())
+    for change in changes:
+        settings |= change
+    path = Path(folder) / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
+    return path
+
+
+def faulty_source(folder, fault):
+    source = shutil.copytree(SOURCE, Path(folder) / fault, dirs_exist_ok=True)
+    for name, text, replacement in FAULTS[fault]:
+        code = (source / name).read_text()
+        assert code.count(text) == 1, (name, text)
+        (source / name).write_text(code.replace(text, replacement))
+    return source
+
+
+def prepared(card, source=SOURCE):
+    sherpa = Installation.find(os.environ.get("ARCANE_SHERPA"))
+    return prepare(sherpa, Card.read(str(card)), Workspace(WORK, print), "hepmc", source)
+
+
+def generate(card, target, events, seed, fault=None):
+    """What `arcane sherpa` does, but for the fault."""
+    source = faulty_source(target.parent, fault) if fault else SOURCE
+    return run.generate(prepared(card, source), str(target), run.format_of(str(target)), events, seed)
