@@ -78,7 +78,8 @@ def _describe(verdict: Verdict) -> str:
 
 
 def _describe_term(term: TermSummary) -> str:
-    rows = pathway_rows(term, "pathway")
-    lines = ["", f"Term {term.name}, {term.records:,} records", table(rows)]
+    lines = ["", f"Term {term.name}, {term.records:,} records"]
+    if len(term.pathways) > 1:
+        lines.append(table(pathway_rows(term, "pathway")))
     lines += describe_reach(term)
     return "\n".join([*lines, *(f"Note: {note}" for note in term.notes)])

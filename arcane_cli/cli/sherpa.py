@@ -17,7 +17,9 @@ With a card such as sample_data/sherpa/dy.yaml:
 @common.reporting
 @click.argument("card", type=common.PATH)
 @click.argument("target", type=common.PATH, metavar="[OUT]", required=False)
-@click.option("-n", "--events", type=click.IntRange(1, 2**31 - 1), metavar="EVENTS", help="How many.")
+@click.option(
+    "-n", "--events", type=click.IntRange(1, 2**31 - 1), metavar="EVENTS", help="How many."
+)
 @click.option(
     "--seed",
     type=int,

@@ -86,7 +86,7 @@ def test_what_cannot_be_trained_on_is_refused(tmp_path):
         ([plain], "has no history records"),
         ([few], "needs at least 100"),
         ([few, SAMPLE], "declares other terms"),
-        ([few, copy], "begins with the same events"),
+        ([few, copy], "has the same events"),
     ):
         assert message in arcane("train", *files, "-o", model, code=65).stderr
     assert "named like an event file" in arcane("train", few, "-o", copy, code=2).stderr

@@ -52,13 +52,16 @@ def _is_mixed(records: Records, factor: FloatArray) -> bool:
 
 
 def rationed(
-    source: Source, tasks: Iterator[Task], block_events: int, particles_each: float
+    source: Source, tasks: Iterator[Task], block_events: int, particles_each: float, whole: bool
 ) -> Iterator[Task]:
-    """Adds its `Ration` to each task. The file's size is judged from how far reading has got."""
-    budget, credit = min(EVENT_BUDGET, _PARTICLE_BUDGET / max(particles_each, 1)), 0.5
+    """Adds its `Ration` to each task. The file's size is judged from how far reading has got.
+
+    `whole` says that the particles of some rows cost as much as those of all.
+    """
+    budget, credit = min(EVENT_BUDGET, _PARTICLE_BUDGET / max(particles_each, 1)), 0.999
     for number, task in enumerate(tasks):
         events = (number + 1) * max(block_events, 1) / (source.fraction_read() or 1.0)
         share = min(max((budget / events) ** 1.5, _LEAST_SHARE), 1.0)
-        in_turn = min(max(share, _WORTHWHILE_ROWS / max(block_events, 1)), 1.0)
+        in_turn = 1.0 if whole else min(max(share, _WORTHWHILE_ROWS / max(block_events, 1)), 1.0)
         turn, credit = divmod(credit + share / in_turn, 1)
         yield *task, Ration(number, share, in_turn * turn)

@@ -38,6 +38,7 @@ class Showing:
         if not len(rows):
             rows = np.arange(len(history.weight))[:_ROWS_FOR_AXES]
         self._first_events, self._particles_each = block.events, 0.0
+        self._whole = type(block).particles_of is Block.particles_of
         self._observables: list[str] = []
         costly: dict[str, FloatArray] = {}
         try:
@@ -71,7 +72,7 @@ class Showing:
             return Shown(cheap, unreadable=True)
 
     def rationed(self, source: Source, tasks: Iterator[Task]) -> Iterator[Task]:
-        return rationed(source, tasks, self._first_events, self._particles_each)
+        return rationed(source, tasks, self._first_events, self._particles_each, self._whole)
 
     def _cheap(self, block: Block, info: FileInfo) -> dict[str, FloatArray]:
         values = {PROCESS: block.batch.process.astype(np.float64)}

@@ -214,7 +214,8 @@ def _verdict(verdict: Verdict) -> Iterator[Markup]:
     )
     yield _note(describe_scope(verdict))
     for term in verdict.terms:
-        yield table(pathway_rows(term, f"pathway of {term.name}"))
+        if len(term.pathways) > 1:
+            yield table(pathway_rows(term, f"pathway of {term.name}"))
         yield paragraphs(describe_reach(term), "note")
         yield paragraphs(term.notes, "note")
 
