@@ -9,7 +9,8 @@ from support import arcane
 
 # An honest sample exceeds this in one of 100 bins less than once in 100 times.
 LIMIT = 4.0
-FEWEST_EVENTS = 100
+# The corrections are skewed, so a sum of few is far from normal.
+FEWEST_EVENTS = 1000
 
 
 @dataclass(frozen=True)

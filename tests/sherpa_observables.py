@@ -116,7 +116,7 @@ def after_pythia(reweighted, seed):
     def observe(event):
         leptons = [event[i] for i in (5, 6)]
         hard = leptons[0].p() + leptons[1].p()
-        parton = event[7].pT() if event[7].statusAbs() == 23 else 0.0
+        parton = event[7].pT() if event.size() > 7 and event[7].statusAbs() == 23 else 0.0
         ends = [event[lepton.iBotCopyId()] for lepton in leptons]
         pair = ends[0].p() + ends[1].p()
         for lepton in ends:
@@ -125,11 +125,12 @@ def after_pythia(reweighted, seed):
         jet = finder.pT(0) if finder.sizeJet() else 0.0
         return hard.pT(), hard.rap(), parton, pair.pT(), pair.rap(), jet
 
-    off = ("PartonLevel:MPI", "HadronLevel:all", "TimeShower:QEDshowerByL", "Check:event")
-    settings = [f"{name} = off" for name in off]
+    off = ("PartonLevel:MPI", "HadronLevel:all", "PartonLevel:Remnants", "Check:event")
+    settings = [f"{name} = off" for name in (*off, "TimeShower:QEDshowerByL")]
     settings += ["SpaceShower:pTmaxMatch = 1", "TimeShower:pTmaxMatch = 1"]
     settings += ["Random:setSeed = on", f"Random:seed = {seed}"]
-    seen = shower(reweighted, *settings, names=(W_MC, W_DELTA), observe=observe)
+    # Weighted events reach momentum fractions too close to 1 for Pythia. They weigh almost nothing.
+    seen = shower(reweighted, *settings, names=(W_MC, W_DELTA), observe=observe, failures=1000)
     names = [f"{x}{at}" for at in (", hard", "") for x in ("boson p_T", "boson y", "jet p_T")]
     values = dict(zip(names, np.array(seen.observed).T, strict=True))
     before = seen.named[W_MC] / (seen.named[W_MC] + seen.named[W_DELTA]) * seen.weights

@@ -14,7 +14,7 @@ from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.sherpa.preparing import prepare
 from arcane_cli.generators.sherpa.workspace import Workspace
 
-CARDS = PROJECT / "sample_data" / "sherpa"
+CARDS = (PROJECT / "sample_data/sherpa", PROJECT / "tests/generators/sherpa/cards")
 WORK = Path(os.environ.get("SHERPA_WORK", PROJECT / "build" / "sherpa"))
 
 COMPLETE = {
@@ -52,7 +52,8 @@ FAULTS = {
 
 
 def write_card(folder, name, *changes):
-    settings = yaml.safe_load((CARDS / f"{name}.yaml").read_text())
+    original = next(path for place in CARDS if (path := place / f"{name}.yaml").exists())
+    settings = yaml.safe_load(original.read_text())
     for change in changes:
         settings |= change
     path = Path(folder) / f"{name}.yaml"

@@ -52,7 +52,7 @@ STUDIES = {
     "zjets-leading-colour": Study("zjets", 4, 20_000, (LEADING_COLOUR,)),
     "wjets": Study("wjets", 2, 20_000),
     "hjets": Study("hjets", 2, 20_000),
-    "single-top": Study("single_top", 2, 20_000),
+    "top": Study("top", 2, 20_000),
 }
 
 

@@ -14,7 +14,8 @@ class Seen:
     processes: np.ndarray
 
 
-def shower(path, *settings, names=(), observe=lambda event: None):
+def shower(path, *settings, names=(), observe=lambda event: None, failures=0):
+    """`failures` is how many events Pythia may give up on."""
     import pythia8mc
 
     pythia = pythia8mc.Pythia("", False)
@@ -30,7 +31,10 @@ def shower(path, *settings, names=(), observe=lambda event: None):
         assert pythia.readString(setting)
     assert pythia.init()
     weights, named, observed, processes = [], [], [], []
-    while pythia.next():
+    while (done := pythia.next()) or (failures and not pythia.infoPython().atEndOfFile()):
+        if not done:
+            failures -= 1
+            continue
         info = pythia.infoPython()
         weights.append(info.weight())
         processes.append(info.codeSub())
