@@ -1,5 +1,6 @@
 """The closure test: in each bin of each observable, the corrections must sum to 0."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,9 @@ class Bin:
         return abs(self.shift / self.error)
 
     def __str__(self):
-        return f"{self.name}: {100 * self.shift:+.2f} ± {100 * self.error:.2f} % ({self.pull:.1f} σ)"
+        return (
+            f"{self.name}: {100 * self.shift:+.2f} ± {100 * self.error:.2f} % ({self.pull:.1f} σ)"
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class Sample:
     def joined(cls, samples):
         first = samples[0]
         values = {name: np.concatenate([s.values[name] for s in samples]) for name in first.values}
-        weights = (np.concatenate([getattr(s, key) for s in samples]) for key in ("before", "after"))
+        weights = (
+            np.concatenate([getattr(s, key) for s in samples]) for key in ("before", "after")
+        )
         return cls(values, first.names, *weights)
 
     def where(self, mask):
@@ -64,7 +69,7 @@ class Sample:
         changed = self.after[:, weight] != self.before[:, weight]
         for name, column in self.values.items():
             edges = [*EDGES[name.removesuffix(", hard")], np.inf]
-            for low, high in zip(edges, edges[1:], strict=False):
+            for low, high in itertools.pairwise(edges):
                 inside = (column >= low) & (column < high)
                 if (inside & changed).sum() >= FEWEST_EVENTS:
                     part = Sample({}, self.names, self.before[inside], self.after[inside])

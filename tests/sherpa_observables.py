@@ -16,6 +16,8 @@ EDGES = {
     "jets": [0, 1, 2, 3],
     "√d01": [0, 2, 5, 10, 15, 20, 25, 35, 50, 80],
     "√d12": [0, 2, 5, 10, 15, 20, 25, 35],
+    "scale": [0, 2, 3, 5, 10, 20, 40, 80],
+    "movable": [0, 1],
     "scale / boson p_T": [0, 0.7, 1, 1.2, 1.5, 2, 3, 5],
 }
 LEPTONS_AND_HIGGS = (11, 12, 13, 14, 25)
@@ -56,7 +58,7 @@ def final_state(event):
 
 
 def observe_batch(rows):
-    bosons, others, scales = zip(*rows, strict=True)
+    bosons, others, scales, movable = zip(*rows, strict=True)
     boson, flat = np.array(bosons), np.concatenate(others)
     columns = {name: flat[:, i].copy() for i, name in enumerate(("px", "py", "pz", "E"))}
     particles = ak.unflatten(ak.zip(columns), [len(p) for p in others])
@@ -67,6 +69,8 @@ def observe_batch(rows):
         "hardest p_T": ak.fill_none(ak.max(pt, axis=1), 0),
         "H_T": ak.sum(pt, axis=1),
         "multiplicity": ak.num(pt),
+        "scale": np.sqrt(scales),
+        "movable": np.array(movable),
         "scale / boson p_T": np.sqrt(scales) / np.maximum(boson_pt, 1e-9),
     } | jet_observables(particles)
     return {name: np.asarray(ak.to_numpy(column), float) for name, column in values.items()}
@@ -97,7 +101,7 @@ def after_sherpa(source, reweighted):
             after.append(new.get(event.event_number, [0.0] * len(weights)))
             has_scale = "event_scale" in event.attributes
             scale = event.attributes["event_scale"].astype(float) if has_scale else 0.0
-            yield (*final_state(event), scale)
+            yield (*final_state(event), scale, "arcane_matching" in event.attributes)
 
     stream, batches = rows(), []
     while batch := list(itertools.islice(stream, BATCH)):

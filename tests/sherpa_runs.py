@@ -78,4 +78,6 @@ def prepared(card, source=SOURCE):
 def generate(card, target, events, seed, fault=None):
     """What `arcane sherpa` does, but for the fault."""
     source = faulty_source(target.parent, fault) if fault else SOURCE
-    return run.generate(prepared(card, source), str(target), run.format_of(str(target)), events, seed)
+    return run.generate(
+        prepared(card, source), str(target), run.format_of(str(target)), events, seed
+    )

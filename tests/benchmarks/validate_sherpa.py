@@ -1,6 +1,6 @@
 """The long closure tests behind docs/sherpa-validation.md: `make validate-sherpa`.
 
-Name some studies to run only those. Finished shards are kept in the work folder, and not made again.
+Name some studies to run only those. Finished shards are kept in the work folder, and used again.
 """
 
 import argparse
@@ -29,6 +29,7 @@ class Study:
     strategy: str = "channel-average"
 
 
+CUT_OFF = 2  # GeV², Sherpa's default for incoming partons
 FOLD_ONLY = {"ARCANE": {"AVERAGE_VETO": False}}
 VETO_ONLY = {"ARCANE": {"FOLD": False}}
 STUDIES = {
@@ -76,6 +77,20 @@ def f_neg_text(sample, weight=0):
     return " → ".join(f"{100 * value:.3f} ± {100 * error:.3f} %" for value, error in values)
 
 
+def remainder_text(sample):
+    """Where the negative weights that are left lie."""
+    weights = sample.after[:, 0]
+    shares = 100 * np.maximum(-weights, 0) / np.abs(weights).sum()
+    movable = sample.values["movable"] == 1
+    soft = ~movable & (sample.values["scale"] ** 2 < CUT_OFF)
+    places = {
+        "below the cut-off": soft,
+        "where H was moved": movable,
+        "elsewhere": ~soft & ~movable,
+    }
+    return ", ".join(f"{shares[mask].sum():.3f} % {place}" for place, mask in places.items())
+
+
 def show(name, sample):
     bins = sample.bins()
     reach = 100 * LIMIT * np.percentile([b.error for b in bins[1:]], [0, 50, 100])
@@ -84,9 +99,13 @@ def show(name, sample):
     print(f"  f_neg {f_neg_text(sample)}")
     if "jets" in name:
         print(f"  boson p_T > 30 GeV: {f_neg_text(sample.where(sample.values['boson p_T'] > 30))}")
+    elif "movable" in sample.values:
+        print(f"  left: {remainder_text(sample)}")
     print(f"  {bins[0]}\n  worst of {len(bins)} bins, {sample.worst()}")
     print(f"  mean squared pull {np.mean([b.pull**2 for b in bins]):.2f}")
-    print("  a bin fails at a shift of {:.1f} % at best, {:.1f} % typically, {:.0f} %".format(*reach))
+    print(
+        "  a bin fails at a shift of {:.1f} % at best, {:.1f} % typically, {:.0f} %".format(*reach)
+    )
     for b in bins:
         if b.name in ("hardest p_T in [0, 2)", "H_T in [0, 5)"):
             print(f"  {b}")

@@ -7,6 +7,7 @@ import shlex
 from contextlib import ExitStack
 from pathlib import Path
 
+from arcane_cli.errors import UsageError
 from arcane_cli.generators.sherpa.installation import Installation, find_compiler
 from arcane_cli.generators.sherpa.programs import Log, running, wait_for
 
@@ -25,16 +26,30 @@ def source_identity(source: Path) -> list[bytes]:
     return [" ".join(_FLAGS).encode(), *(file.read_bytes() for file in files)]
 
 
+def _hepmc_flags(library: Path) -> list[str]:
+    for prefix in library.parents:
+        if (prefix / "include/HepMC3/GenEvent.h").is_file():
+            # Last in the search, since that folder may hold the system's own headers.
+            return ["-DARCANE_SHERPA_HAS_HEPMC3", "-idirafter", str(prefix / "include")]
+    raise UsageError(
+        f"this Sherpa writes HepMC3 with {library}, whose headers are not beside it.\n"
+        "Install them, as with: apt install libhepmc3-dev"
+    )
+
+
 def compile_plugin(sherpa: Installation, source: Path, folder: Path, log: Log) -> Path:
     compiler = [*find_compiler(), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
+    hepmc = sherpa.hepmc_library()
+    headers = ["-isystem", str(sherpa.headers), "-I", str(source)]
+    headers += _hepmc_flags(hepmc) if hepmc else []
     compiling = []
     for name, (pattern, flags) in _UNITS.items():
         files = sorted(file.relative_to(source) for file in source.glob(pattern))
         (folder / f"{name}.cc").write_text("".join(f'#include "{file}"\n' for file in files))
-        headers = ["-isystem", str(sherpa.headers), "-I", str(source)]
         compiling.append([*compiler, *flags, *headers, "-c", f"{name}.cc"])
     linking = [*compiler, "-shared", *(f"{name}.o" for name in _UNITS), "-o", LIBRARY]
     linking += ["-L", str(sherpa.libraries), *(f"-l{name}" for name in _LINKED)]
+    linking += [str(hepmc)] if hepmc else []
 
     for step in (compiling, [linking]):
         with ExitStack() as stack:

@@ -69,9 +69,19 @@ class Installation:
             ),
         }
 
+    def hepmc_library(self) -> Path | None:
+        """The HepMC3 of Sherpa's own output, if it has one."""
+        output = self.libraries / "libSherpaHepMC3Output.so"
+        if not output.exists() or not shutil.which("ldd"):
+            return None
+        needed = subprocess.run(["ldd", output], env=self.environment(), capture_output=True)
+        found = re.search(r"libHepMC3\.so\S* => (/.*) \(0x", os.fsdecode(needed.stdout))
+        return Path(found[1]) if found else None
+
     def identity(self) -> list[bytes]:
         """Tells one build from another, wherever it is mounted."""
-        return [self.program.read_bytes(), (self.headers / "ATOOLS/Org/CXXFLAGS.H").read_bytes()]
+        options = sorted(self.headers.glob("ATOOLS/Org/CXXFLAGS*.H"))
+        return [file.read_bytes() for file in (self.program, *options)]
 
     def _require_validated_version(self) -> None:
         try:

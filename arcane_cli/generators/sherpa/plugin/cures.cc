@@ -11,6 +11,9 @@ namespace arcane {
 namespace {
 
 constexpr int kTestEvents = 600;
+// The weights of H events have a long tail, which a short survey misses. Too large a value only
+// makes channel averaging more like emptying them, while too small a one loads them further.
+constexpr double kHardTail = 8;
 
 // The weight that, under channel averaging, stands for a spread of them.
 struct TypicalWeight {
@@ -79,7 +82,8 @@ std::string obstacle_to_moving(Matching& matching) {
       return "the Born has an outgoing gluon";
     }
   }
-  if (hard_event_mode(matching) != 4) return "with this HPSMODE, Sherpa showers S and H differently";
+  if (hard_event_mode(matching) != 4)
+    return "with this HPSMODE, Sherpa showers S and H differently";
   if (!settings["MC@NLO"]["RS_SCALE"].Get<std::string>().empty()) {
     return "RS_SCALE gives H events scales of their own";
   }
@@ -129,7 +133,7 @@ Cures choose_cures(Handler& handler) {
     if (survey.b_bar * survey.b > 0) cures.k_factor = survey.b_bar / survey.b;
     const bool weighted = handler.EventGenerationMode() == 0;
     cures.soft_weight = weighted ? survey.soft.value() : unit_weight(handler);
-    cures.hard_weight = weighted ? survey.hard.value() : unit_weight(handler);
+    cures.hard_weight = weighted ? kHardTail * survey.hard.value() : unit_weight(handler);
   }
   if (no_move.empty() || emitter.PSMode() != 0) no_veto = "it has no weights here";
 

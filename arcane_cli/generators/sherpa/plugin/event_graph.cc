@@ -13,8 +13,9 @@ using ATOOLS::btp;
 using ATOOLS::Particle;
 
 bool is_hard(const Blob* blob) {
-  return blob != nullptr && (blob->Type() == btp::Signal_Process ||
-                             blob->Type() == btp::Hard_Decay || blob->Type() == btp::Hard_Collision);
+  return blob != nullptr &&
+         (blob->Type() == btp::Signal_Process || blob->Type() == btp::Hard_Decay ||
+          blob->Type() == btp::Hard_Collision);
 }
 
 bool is_hard(const Particle& particle) {

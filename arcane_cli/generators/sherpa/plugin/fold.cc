@@ -9,7 +9,7 @@ namespace {
 
 // One term of B-bar at several values of its hidden numbers. The event's own comes first.
 struct Term {
-  Weights change = unvaried(0);  // the mean, less the event's own value
+  Weights change = unvaried(0);        // the mean, less the event's own value
   std::vector<Draw> draws = {{0, 1}};  // nominal, less the event's own value
 };
 
@@ -26,7 +26,6 @@ double uncrowd(double number) {
 
 // The peak narrows with the momentum fraction. That is no hidden number, so it may set the effort.
 int collinear_points(double fraction) {
-  if (getenv("NZ")) return atoi(getenv("NZ"));
   return std::clamp(static_cast<int>(2 - 1.5 * std::log(fraction)), 4, 16);
 }
 
@@ -49,7 +48,6 @@ Term collinear_term(HiddenTerms& terms, int beam) {
 
 // A pilot sets the effort. Its points are not used again, since that would bias the mean.
 int dipole_points(HiddenTerms& terms, double born, size_t coloured) {
-  if (getenv("ND")) return atoi(getenv("ND"));
   if (coloured == 2) return 2;
   constexpr int kPilot = 4;
   constexpr double kWantedError = 0.15;

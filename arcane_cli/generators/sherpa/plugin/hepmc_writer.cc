@@ -25,7 +25,8 @@ std::string HepmcWriter::cross_section(const FinishedEvent& event) {
   sum_ += event.weight;
   squares_ += event.weight * event.weight;
   const double mean = sum_ / trials_;
-  const double variance = trials_ > 1 ? (squares_ / trials_ - mean * mean) / (trials_ - 1) : squares_;
+  const double variance =
+      trials_ > 1 ? (squares_ / trials_ - mean * mean) / (trials_ - 1) : squares_;
   return as_text({mean, std::sqrt(std::max(variance, 0.0)), events_, trials_});
 }
 

@@ -1,4 +1,4 @@
-// Complete events as HepMC3 ASCII. It needs no HepMC library, since Sherpa may be built without.
+// Complete events as HepMC3 ASCII, for a Sherpa that was built without HepMC.
 #pragma once
 
 #include "writer.h"
@@ -9,7 +9,7 @@ class HepmcWriter : public Writer {
  public:
   std::string header(Handler& handler, const RunInfo& run) override;
   std::string event(Handler& handler, const FinishedEvent& event) override;
-  std::string footer() override { return "HepMC::Asciiv3-END_EVENT_LISTING\n\n"; }
+  std::string footer() override { return kEndOfListing; }
 
  private:
   std::string cross_section(const FinishedEvent& event);

@@ -12,6 +12,7 @@
 #include "lhe_writer.h"
 #include "recorder.h"
 #include "refusals.h"
+#include "sherpas_hepmc_writer.h"
 
 namespace arcane {
 namespace {
@@ -31,6 +32,15 @@ std::map<std::string, double> other_weights(const ATOOLS::Weights_Map& map) {
   return others;
 }
 
+std::unique_ptr<Writer> new_writer(bool is_lhe) {
+  if (is_lhe) return std::make_unique<LheWriter>();
+#ifdef ARCANE_SHERPA_HAS_HEPMC3
+  return std::make_unique<SherpasHepmcWriter>();
+#else
+  return std::make_unique<HepmcWriter>();
+#endif
+}
+
 }  // namespace
 
 class EventOutput : public SHERPA::Output_Base {
@@ -44,8 +54,7 @@ class EventOutput : public SHERPA::Output_Base {
     }
     refuse_settings(is_lhe_);
     path_ = name.front() == '/' ? name : arguments.m_outpath + "/" + name;
-    if (is_lhe_) writer_ = std::make_unique<LheWriter>();
-    if (!is_lhe_) writer_ = std::make_unique<HepmcWriter>();
+    writer_ = new_writer(is_lhe_);
   }
 
   void Header() override {
@@ -60,6 +69,11 @@ class EventOutput : public SHERPA::Output_Base {
     require_file();
   }
 
+  void SetXS(const ATOOLS::Weights_Map& values, const ATOOLS::Weights_Map& errors) override {
+    cross_sections_ = values;
+    cross_section_errors_ = errors;
+  }
+
   void Output(ATOOLS::Blob_List* blobs) override {
     ATOOLS::Blob& signal = *blobs->FindFirst(ATOOLS::btp::Signal_Process);
     const auto& map = signal["WeightsMap"]->Get<ATOOLS::Weights_Map>();
@@ -71,7 +85,9 @@ class EventOutput : public SHERPA::Output_Base {
                         weights[0],
                         signal["Trials"]->Get<double>(),
                         {std::begin(weights) + 1, std::end(weights)},
-                        recorder_->record(weights)};
+                        recorder_->record(weights),
+                        cross_sections_,
+                        cross_section_errors_};
     for (const auto& name : other_names_) {
       event.variations.push_back(others.count(name) ? others.at(name) : weights[0]);
     }
@@ -112,6 +128,7 @@ class EventOutput : public SHERPA::Output_Base {
   Handler* handler_ = nullptr;
   std::unique_ptr<Recorder> recorder_;
   std::vector<std::string> other_names_;
+  ATOOLS::Weights_Map cross_sections_, cross_section_errors_;
   long written_ = 0;
 };
 

@@ -118,8 +118,8 @@ Recorder::Soft Recorder::average(const Event& event) {
 
   Soft soft;
   soft.shift = rest * (folded.tamer * folded.mean * (veto + (new_veto - veto[0])) - b_bar * veto);
-  soft.variance = pow(rest[0], 2) *
-                  (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
+  soft.variance =
+      pow(rest[0], 2) * (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
   soft.born_weight = rest[0] * folded.tamer * born.LastB() * veto[0];
   return soft;
 }
@@ -144,9 +144,9 @@ Record Recorder::matching_record(const Event& event, const Soft& soft, Overlap& 
   }
   Record record{"matching", {is_soft ? 1.0 : 2.0, 1, weight, density}};
   append(record.numbers, {1 / cures_.soft_weight, std::abs(hard) / cures_.hard_weight, 1, hard});
-  append(record.numbers, {event.log_t, event.rapidity, event.log_s,
-                          static_cast<double>(std::abs(overlap.mother)),
-                          static_cast<double>(std::abs(overlap.emitted)), hard});
+  append(record.numbers,
+         {event.log_t, event.rapidity, event.log_s, static_cast<double>(std::abs(overlap.mother)),
+          static_cast<double>(std::abs(overlap.emitted)), hard});
 
   // An H event's own ratios are the same but for rounding, and let it be emptied exactly.
   const Weights softs = overlap.soft_variations * event.shower;

@@ -41,9 +41,10 @@ void refuse_settings(bool hard_process_only) {
   refuse_if(setting(settings["EVENT_SEED_MODE"], 0) != 0,
             "EVENT_SEED_MODE makes Sherpa store or reuse its random numbers.",
             "Remove it from the card.");
-  refuse_if(settings["QCUT_VARIATIONS"].IsSetExplicitly(),
-            "with QCUT_VARIATIONS the shower's weight depends on B-bar in a way that is not recorded.",
-            "Remove them, and generate a sample for each merging cut.");
+  refuse_if(
+      settings["QCUT_VARIATIONS"].IsSetExplicitly(),
+      "with QCUT_VARIATIONS the shower's weight depends on B-bar in a way that is not recorded.",
+      "Remove them, and generate a sample for each merging cut.");
   if (hard_process_only) {
     refuse_if(setting(settings["HARD_DECAYS"]["Enabled"], false),
               "LHE output holds the hard process only, and would lose the HARD_DECAYS.",

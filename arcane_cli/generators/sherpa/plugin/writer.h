@@ -10,6 +10,8 @@
 
 namespace arcane {
 
+inline constexpr char kEndOfListing[] = "HepMC::Asciiv3-END_EVENT_LISTING\n\n";
+
 struct RunInfo {
   std::string declaration;
   std::vector<std::string> variations, cures;
@@ -20,6 +22,8 @@ struct FinishedEvent {
   double weight, trials;
   std::vector<double> variations;
   std::vector<Record> records;
+  // Sherpa's running estimates.
+  const ATOOLS::Weights_Map &cross_sections, &cross_section_errors;
 };
 
 class Writer {

@@ -69,8 +69,8 @@ double EmissionRate::select(MCATNLO::Parton& parton) {
   return std::min(sudakov_.m_lastint / (2 * M_PI), kMostTrials);
 }
 
-// The probability that a trial at (t, z) is kept. Where the kernel exceeds its overestimate, as near
-// a heavy quark's threshold, Sherpa emits too little, and so must we.
+// The probability that a trial at (t, z) is kept. Where the kernel exceeds its overestimate, as
+// near a heavy quark's threshold, Sherpa emits too little, and so must we.
 double EmissionRate::acceptance(MCATNLO::Splitting_Function_Base& kernel, double t, double z) {
   const MCATNLO::Shower& shower = *emitter_.p_mcatnlo;
   const ATOOLS::Flavour &a = kernel.GetFlavourA(), &b = kernel.GetFlavourB();

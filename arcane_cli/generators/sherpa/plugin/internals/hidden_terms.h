@@ -26,8 +26,8 @@ class HiddenTerms {
   double collinear_number(int beam) const { return number_[beam]; }
   Weights collinear(int beam, double number);
 
-  // The difference between the shower's dipoles and the subtraction's, at the event's emission point
-  // and at a new one.
+  // The difference between the shower's dipoles and the subtraction's, at the event's emission
+  // point and at a new one.
   Weights own_dipoles() const;
   Weights new_dipoles();
 
