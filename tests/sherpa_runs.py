@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import yaml
@@ -11,7 +12,7 @@ from arcane_cli.generators.sherpa import run
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import SOURCE
 from arcane_cli.generators.sherpa.installation import Installation
-from arcane_cli.generators.sherpa.preparing import prepare
+from arcane_cli.generators.sherpa.preparing import prepare, seed_settings
 from arcane_cli.generators.sherpa.workspace import Workspace
 
 CARDS = (PROJECT / "sample_data/sherpa", PROJECT / "tests/generators/sherpa/cards")
@@ -81,3 +82,11 @@ def generate(card, target, events, seed, fault=None):
     return run.generate(
         prepared(card, source), str(target), run.format_of(str(target)), events, seed
     )
+
+
+def plain_sherpa(card, folder, events, seed, *settings):
+    """Sherpa without the plug-in, on the same integration."""
+    ready = prepared(card)
+    command = [ready.launcher.sherpa.program, f"EVENTS: {events}", *seed_settings(seed), *settings]
+    environment = ready.lay_out(folder)
+    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
