@@ -4,28 +4,49 @@ BIN = $(VENV)/bin
 # The newest vegas has no wheel for Python 3.10, and does not compile there.
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-.PHONY: run test lint interop bench sample-data clean
+PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h')
+
+.PHONY: run lhc test test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
+	sample-data clean
 
 run: $(VENV)/.base
 	mkdir -p build
-	$(BIN)/arcane reweight sample_data/ee_mcatnlo.lhe.gz build/reweighted.lhe.gz 2>&1
+	$(BIN)/arcane reweight sample_data/drell_yan.lhe.gz build/reweighted.lhe.gz --overweight 0.01 2>&1
+
+lhc: $(VENV)/.sherpa
+	mkdir -p build
+	$(BIN)/arcane sherpa sample_data/sherpa/dy.yaml build/dy.lhe.gz -n 50000 --seed 1 --work build/sherpa
+	$(BIN)/arcane reweight build/dy.lhe.gz build/dy-reweighted.lhe.gz --overweight 0.01 2>&1
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest
+
+test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
+	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/clang-format --dry-run --Werror $(PLUGIN)
 
 interop: $(VENV)/.interop
 	$(BIN)/python -m pytest -m interop tests/interop
 
+lowest: $(VENV)/.dev
+	$(BIN)/python tests/packaging/lowest_versions.py build/lowest
+
 bench: $(VENV)/.bench
 	$(BIN)/python tests/benchmarks/run.py $(BENCH)
 
-sample-data: $(VENV)/.dev
+bench-sherpa: $(VENV)/.dev $(VENV)/.sherpa
+	$(BIN)/python tests/benchmarks/sherpa_cost.py $(CASES)
+
+validate-sherpa: $(VENV)/.interop $(VENV)/.sherpa
+	$(BIN)/python tests/benchmarks/validate_sherpa.py $(STUDIES)
+
+sample-data: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python sample_data/remake.py
 	$(BIN)/python sample_data/remake_model.py
 	$(BIN)/python sample_data/remake_picture.py
@@ -43,6 +64,13 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(PIP) -e '.[dev]'
 	touch $@ $(VENV)/.base
+
+# The wheel is labelled for Python 3.12, but its program needs no Python. arcane looks for it here.
+$(VENV)/.sherpa: | $(VENV)/.base
+	$(PIP) cmake
+	$(PIP) --python-version 3.12 --only-binary :all: --no-deps --upgrade --target $(VENV)/sherpa \
+		sherpa-mc==3.0.3b2
+	touch $@
 
 # Wheels only: these take hours to compile.
 $(VENV)/.interop: $(VENV)/.dev

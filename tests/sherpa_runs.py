@@ -26,6 +26,11 @@ COMPLETE = {
 }
 UNWEIGHTED = {"EVENT_GENERATION_MODE": "PartiallyUnweighted"}
 SEVEN_SCALES = {"SCALE_VARIATIONS": ["4.0*"], "PDF_VARIATIONS": ["None"]}
+# The 43 members of the one PDF set that the wheel has, alpha_s included, and 57 pairs of scales.
+HUNDRED_VARIATIONS = {
+    "SCALE_VARIATIONS": [[0.3 + i // 8 / 2, 0.3 + i % 8 / 2] for i in range(57)],
+    "PDF_VARIATIONS": ["PDF4LHC21_40_pdfas*"],
+}
 LEADING_COLOUR = {"MC@NLO": {"PSMODE": 1}}
 
 # Each is a list of (file, text, replacement) for a copy of the plug-in.
@@ -47,7 +52,7 @@ FAULTS = {
             }""",
         ),
     ],
-    "fold_after_skip": [("recorder.cc", "cures_.fold && holds_b_bar", "cures_.fold | holds_b_bar")],
+    "fold_after_skip": [("recorder.cc", "shower_factors()[0] == 1", "shower_factors()[0] != 0")],
     "short_chains": [("veto.cc", "chains.redraw(t)", "chains.redraw(2 * t)")],
 }
 

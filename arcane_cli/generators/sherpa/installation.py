@@ -19,7 +19,7 @@ VALIDATED_VERSION = "3.0.3"
 _BESIDE_PYTHON = Path(sys.prefix, "sherpa")
 _GET_SHERPA = (
     "On Python 3.12 or 3.13, install it from a clone of the project with: pip install '.[sherpa]'\n"
-    "On any Python: pip install --python-version 3.12 --only-binary :all: --target "
+    "On any Python: pip install --python-version 3.12 --only-binary :all: --no-deps --target "
     f"{shlex.quote(str(_BESIDE_PYTHON))} sherpa-mc==3.0.3b2\n"
     f"Or give --sherpa the folder of your own Sherpa {VALIDATED_VERSION}, which holds bin/Sherpa."
 )

@@ -7,11 +7,14 @@
 namespace arcane {
 namespace {
 
-// One term of B-bar at several values of its hidden numbers. The event's own comes first.
-struct Term {
-  Weights change = unvaried(0);        // the mean, less the event's own value
-  std::vector<Draw> draws = {{0, 1}};  // nominal, less the event's own value
+struct Point {
+  Weights change;   // from the event's own value
+  double share;     // the chance that this point, of those of its term, is the event's own
+  double used = 0;  // the share of the combinations that have this point, and are within the limit
 };
+
+// One term of B-bar at several values of its hidden numbers. The event's own comes first.
+using Term = std::vector<Point>;
 
 // A map of the unit interval to itself that crowds both ends, where the collinear terms peak.
 // Its slope averages to exactly 1 on any even lattice.
@@ -31,17 +34,16 @@ int collinear_points(double fraction) {
 
 // An even lattice through the event's own point: any of its points would have led to the same one.
 Term collinear_term(HiddenTerms& terms, int beam) {
-  if (!terms.has_collinear(beam)) return {};
+  if (!terms.has_collinear(beam)) return {{unvaried(0), 1}};
   const int count = collinear_points(terms.momentum_fraction(beam));
   const double first = uncrowd(terms.collinear_number(beam));
   const Weights own = terms.collinear(beam, terms.collinear_number(beam));
-  Term term{unvaried(0), {{0, crowding(first) / count}}};
+  Term term = {{unvaried(0), crowding(first) / count}};
   for (int i = 1; i < count; ++i) {
     const double u = std::fmod(first + static_cast<double>(i) / count, 1.0);
     // At the very ends, rounding would swamp the plus distributions.
     const Weights change = terms.collinear(beam, std::clamp(crowd(u), 1e-9, 1 - 1e-9)) - own;
-    term.draws.push_back({change[0], crowding(u) / count});
-    term.change += change * term.draws.back().share;
+    term.push_back({change, crowding(u) / count});
   }
   return term;
 }
@@ -58,34 +60,39 @@ int dipole_points(HiddenTerms& terms, double born, size_t coloured) {
 
 Term dipole_term(HiddenTerms& terms, int count) {
   const Weights own = terms.own_dipoles();
-  Term term{unvaried(0), {{0, 1.0 / count}}};
-  for (int i = 1; i < count; ++i) {
-    const Weights change = terms.new_dipoles() - own;
-    term.draws.push_back({change[0], 1.0 / count});
-    term.change += change / static_cast<double>(count);
-  }
+  Term term = {{unvaried(0), 1.0 / count}};
+  for (int i = 1; i < count; ++i) term.push_back({terms.new_dipoles() - own, 1.0 / count});
   return term;
 }
 
 }  // namespace
 
-Average fold(PHASIC::Process_Base& born, bool after_rejection) {
-  const Weights own = values_of(born.WeightsMap());
+Average fold(PHASIC::Process_Base& born, bool after_rejection, const Weights& offset,
+             double limit) {
+  const Weights own = values_of(born.WeightsMap()) + offset;
   HiddenTerms terms(born);
-  const Term first = collinear_term(terms, 0), second = collinear_term(terms, 1);
-  const Term dipoles =
+  Term first = collinear_term(terms, 0), second = collinear_term(terms, 1);
+  Term dipoles =
       dipole_term(terms, dipole_points(terms, born.LastB(), coloured_legs(born.Flavours())));
 
   // The terms add, so all their combinations come for free.
   std::vector<Draw> draws;
-  for (const Draw& a : first.draws) {
-    for (const Draw& b : second.draws) {
-      for (const Draw& d : dipoles.draws) {
-        draws.push_back({own[0] + a.value + b.value + d.value, a.share * b.share * d.share});
+  double total = 0;
+  for (Point& a : first) {
+    for (Point& b : second) {
+      for (Point& d : dipoles) {
+        const double value = own[0] + a.change[0] + b.change[0] + d.change[0];
+        if (std::abs(value) > limit) continue;
+        draws.push_back({value, a.share * b.share * d.share});
+        for (double* sum : {&a.used, &b.used, &d.used, &total}) *sum += draws.back().share;
       }
     }
   }
-  const Weights mean = own + first.change + second.change + dipoles.change;
+  for (Draw& draw : draws) draw.share /= total;
+  Weights mean = own;
+  for (const Term* term : {&first, &second, &dipoles}) {
+    for (const Point& point : *term) mean += point.change * (point.used / total);
+  }
   // Sherpa drops a point that it cannot compute. Leaving its whole lattice alone is then exact.
   if (!std::isfinite(mean.sum())) return {own};
   return average_of(mean, own[0], draws, after_rejection);

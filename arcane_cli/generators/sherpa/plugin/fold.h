@@ -6,7 +6,9 @@
 
 namespace arcane {
 
-// `born` is the process of the latest S event.
-Average fold(PHASIC::Process_Base& born, bool after_rejection);
+// The average of B-bar + `offset`, for the latest point of `born`. Values beyond `limit` would have
+// made another event, and are left out.
+Average fold(PHASIC::Process_Base& born, bool after_rejection, const Weights& offset = unvaried(0),
+             double limit = HUGE_VAL);
 
 }  // namespace arcane

@@ -61,7 +61,7 @@ class EventOutput : public SHERPA::Output_Base {
     ATOOLS::msg->Out() << "\nArcane begins: the integration is complete" << std::endl;
     handler_ = &handler_of(*p_eventhandler);
     refuse_processes(*handler_, is_lhe_);
-    recorder_ = std::make_unique<Recorder>(*handler_);
+    recorder_ = std::make_unique<Recorder>(*p_eventhandler);
     for (const auto& cure : recorder_->cures().description) {
       ATOOLS::msg->Out() << "\nArcane applies: " << cure << std::endl;
     }

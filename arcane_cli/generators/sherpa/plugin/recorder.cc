@@ -10,6 +10,16 @@
 #include "veto.h"
 
 namespace arcane {
+
+// What the tests and the models see of the visible event.
+struct Place {
+  Place(const Amplitude& event, double t)
+      : log_t(std::log(t)),
+        rapidity(boson_rapidity(event)),
+        log_s(std::log((event.Mom(0) + event.Mom(1)).Abs2())) {}
+  double log_t, rapidity, log_s;
+};
+
 namespace {
 
 // Where H exceeds S by more than this, moving it would gain little, and make rare heavy events.
@@ -24,6 +34,13 @@ void append(std::vector<double>& numbers, std::initializer_list<double> more) {
   numbers.insert(numbers.end(), more);
 }
 
+Record fold_record(double weight, const Place& place, const Weights& shift, double variance) {
+  Record record{"fold", {1, 1, weight, 1, 1, weight, place.log_t, place.rapidity, place.log_s}};
+  append(record.numbers, {shift[0], variance});
+  record.numbers.insert(record.numbers.end(), std::begin(shift) + 1, std::end(shift));
+  return record;
+}
+
 }  // namespace
 
 struct Recorder::Event {
@@ -31,8 +48,7 @@ struct Recorder::Event {
   const Weights& weights;
   // The shower's own variations. They depend on what it was given, but not on the pathway.
   Weights shower;
-  double shower_weight;
-  double log_t, rapidity, log_s;
+  Place place;
 };
 
 struct Recorder::Soft {
@@ -42,12 +58,13 @@ struct Recorder::Soft {
   double born_weight = 0;
 };
 
-Recorder::Recorder(Handler& handler)
-    : handler_(handler),
-      cures_(choose_cures(handler)),
+Recorder::Recorder(SHERPA::Event_Handler& events)
+    : handler_(handler_of(events)),
+      cures_(choose_cures(handler_)),
+      k_factors_(events, handler_),
       dice_("records " + ATOOLS::rpa->gen.Variable("RNG_SEED")) {
   if (!cures_.veto) return;
-  for (auto* process : handler.AllProcesses()) {
+  for (auto* process : handler_.AllProcesses()) {
     if (auto* matching = dynamic_cast<Matching*>(process)) {
       if (!chains_) chains_ = std::make_unique<VetoChains>(*emitter_of(*matching));
       matching->SetMCatNLO(chains_.get());
@@ -66,22 +83,23 @@ Weights Recorder::shower_factors() {
   return factors;
 }
 
+// Under a merging cut, a shower that skips a vetoed emission divides the weight by B-bar / B.
+// Whether it does so is independent of the hidden numbers.
+bool Recorder::keeps_k_factor() {
+  return !(handler_.Process()->Info().m_ckkw & 1) || shower_factors()[0] == 1;
+}
+
 std::vector<Record> Recorder::record(const Weights& weights) {
-  Matching* matching = matching_of(handler_);
-  if (matching == nullptr || weights[0] == 0) return {};
+  if (weights[0] == 0) return {};
   const Drawing drawing(&dice_);
   // Multiple interactions and hadron decays leave their own coupling switched on.
   MODEL::as->SetActiveAs(PDF::isr::hard_process);
 
-  const Amplitude& amplitude = amplitude_of(*matching);
-  const Weights shower = shower_factors();
-  const Event event{*matching,
-                    weights,
-                    over_nominal(shower),
-                    shower[0],
-                    std::log(start_scale(*matching)),
-                    boson_rapidity(amplitude),
-                    std::log((amplitude.Mom(0) + amplitude.Mom(1)).Abs2())};
+  Matching* matching = matching_of(handler_);
+  if (matching == nullptr) return leading_order_records(weights);
+
+  const Event event{*matching, weights, over_nominal(shower_factors()),
+                    Place(amplitude_of(*matching), start_scale(*matching))};
   std::vector<Record> records;
   const Soft soft = matching->WasSEvent() ? average(event) : Soft{};
   if (auto overlap = cures_.move ? find_overlap(*matching, dice_) : std::nullopt) {
@@ -90,9 +108,23 @@ std::vector<Record> Recorder::record(const Weights& weights) {
     }
   }
   if (matching->WasSEvent() && (cures_.fold || cures_.veto)) {
-    records.push_back(fold_record(event, soft));
+    records.push_back(fold_record(weights[0], event.place, soft.shift, soft.variance));
   }
   return records;
+}
+
+std::vector<Record> Recorder::leading_order_records(const Weights& weights) {
+  const auto factor = cures_.fold && keeps_k_factor() ? k_factors_.latest() : std::nullopt;
+  if (!factor) return {};
+  const Weights own = values_of(factor->born.WeightsMap()) + factor->hard;
+  Weights rest = weights / own;
+  rest[own == 0.0] = 0;
+  const bool rejected = handler_.EventGenerationMode() != 0;
+  const Average folded = fold(factor->born, rejected, factor->hard, factor->limit);
+  const Amplitude& event = k_factors_.amplitude();
+  return {fold_record(weights[0], Place(event, event.KT2()),
+                      rest * (folded.tamer * folded.mean - own),
+                      pow(rest[0], 2) * folded.variance)};
 }
 
 Recorder::Soft Recorder::average(const Event& event) {
@@ -106,12 +138,8 @@ Recorder::Soft Recorder::average(const Event& event) {
                   "Remove any user hook that changes single variations.");
   }
 
-  // Under a merging cut, a shower that skips a vetoed emission turns B-bar into B. Nothing is left
-  // to fold then.
-  const bool holds_b_bar = !(event.matching.Info().m_ckkw & 1) ||
-                           !agree(event.shower_weight, born.LastB() / b_bar[0], 1e-10);
   const bool rejected = handler_.EventGenerationMode() != 0;
-  const Average folded = cures_.fold && holds_b_bar ? fold(born, rejected) : Average{b_bar};
+  const Average folded = cures_.fold && keeps_k_factor() ? fold(born, rejected) : Average{b_bar};
   const Average vetoes =
       cures_.veto ? average_veto(*chains_, emitter, dice_, rejected) : Average{veto};
   const double new_veto = vetoes.tamer * vetoes.mean[0];
@@ -122,14 +150,6 @@ Recorder::Soft Recorder::average(const Event& event) {
       pow(rest[0], 2) * (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
   soft.born_weight = rest[0] * folded.tamer * born.LastB() * veto[0];
   return soft;
-}
-
-Record Recorder::fold_record(const Event& event, const Soft& soft) const {
-  const double weight = event.weights[0];
-  Record record{"fold", {1, 1, weight, 1, 1, weight, event.log_t, event.rapidity, event.log_s}};
-  append(record.numbers, {soft.shift[0], soft.variance});
-  record.numbers.insert(record.numbers.end(), std::begin(soft.shift) + 1, std::end(soft.shift));
-  return record;
 }
 
 // Contributions are given in units of what S events are estimated to contribute.
@@ -144,9 +164,9 @@ Record Recorder::matching_record(const Event& event, const Soft& soft, Overlap& 
   }
   Record record{"matching", {is_soft ? 1.0 : 2.0, 1, weight, density}};
   append(record.numbers, {1 / cures_.soft_weight, std::abs(hard) / cures_.hard_weight, 1, hard});
-  append(record.numbers,
-         {event.log_t, event.rapidity, event.log_s, static_cast<double>(std::abs(overlap.mother)),
-          static_cast<double>(std::abs(overlap.emitted)), hard});
+  append(record.numbers, {event.place.log_t, event.place.rapidity, event.place.log_s,
+                          static_cast<double>(std::abs(overlap.mother)),
+                          static_cast<double>(std::abs(overlap.emitted)), hard});
 
   // An H event's own ratios are the same but for rounding, and let it be emptied exactly.
   const Weights softs = overlap.soft_variations * event.shower;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cures.h"
+#include "internals/k_factor.h"
 #include "internals/veto_chains.h"
 #include "overlap.h"
 #include "record.h"
@@ -14,7 +15,7 @@ namespace arcane {
 
 class Recorder {
  public:
-  explicit Recorder(Handler& handler);
+  explicit Recorder(SHERPA::Event_Handler& events);
 
   const Cures& cures() const { return cures_; }
 
@@ -27,11 +28,13 @@ class Recorder {
 
   Weights shower_factors();
   Soft average(const Event& event);
-  Record fold_record(const Event& event, const Soft& soft) const;
+  std::vector<Record> leading_order_records(const Weights& weights);
+  bool keeps_k_factor();
   Record matching_record(const Event& event, const Soft& soft, Overlap& overlap);
 
   Handler& handler_;
   const Cures cures_;
+  const KFactors k_factors_;
   Dice dice_;
   std::unique_ptr<VetoChains> chains_;
 };

@@ -1,0 +1,77 @@
+"""What recording adds to Sherpa's time, against plain Sherpa on the same events.
+
+Both run side by side, once with few events and once with many, so that start-up drops out.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from sherpa_runs import (
+    COMPLETE,
+    HUNDRED_VARIATIONS,
+    LEADING_COLOUR,
+    UNWEIGHTED,
+    generate,
+    plain_sherpa,
+    prepared,
+    write_card,
+)
+
+FEW = 10
+# Card, events, and changes to the card. Without any, the shower is all that follows the matching.
+CASES = {
+    "dy": ("dy", 8000),
+    "dy-unweighted": ("dy", 4000, UNWEIGHTED),
+    "dy-complete": ("dy", 1000, COMPLETE),
+    "dy-100-variations": ("dy", 600, HUNDRED_VARIATIONS),
+    "dy-100-variations-complete": ("dy", 600, HUNDRED_VARIATIONS, COMPLETE),
+    "w": ("w", 6000),
+    "higgs": ("higgs", 4000),
+    "ee": ("ee", 20_000),
+    "dis": ("dis", 10_000),
+    "zjets-complete": ("zjets", 1000, COMPLETE),
+    "zjets-leading-colour-complete": ("zjets", 1000, LEADING_COLOUR, COMPLETE),
+    "wjets-complete": ("wjets", 1000, COMPLETE),
+    "hjets-complete": ("hjets", 600, COMPLETE),
+}
+
+
+def cpu_seconds(run, events):
+    def used():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    start = used()
+    run(events)
+    return used() - start
+
+
+def measure(folder, name, events, *changes):
+    """Milliseconds per event, plain and with records, and the records' bytes per event."""
+    card, target = write_card(folder, name, *changes), folder / "events.hepmc"
+    prepared(card)
+    runs = (lambda n: plain_sherpa(card, folder, n, 1), lambda n: generate(card, target, n, 1))
+    seconds = [-cpu_seconds(run, FEW) + cpu_seconds(run, FEW + events) for run in runs]
+    with target.open("rb") as file:
+        size = sum(len(line) for line in file if line.startswith(b"A 0 arcane_"))
+    return *(1e3 * each / events for each in seconds), size / events, target.stat().st_size / events
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    names = parser.parse_args().cases or CASES
+    print(f"{'per event':32}{'plain ms':>9}{'records':>9}{'ratio':>7}{'bytes':>7}{'of':>8}")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            plain, ours, added, size = measure(Path(folder), *CASES[name])
+        figures = f"{plain:9.2f}{ours:9.2f}{ours / plain:7.2f}{added:7.0f}{size:8.0f}"
+        print(f"{name:32}{figures}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
