@@ -3,7 +3,8 @@
 Usage: python tests/packaging/lowest_versions.py FOLDER
 
 FOLDER becomes a virtual environment. The README's `sh` blocks run in it, and so does what they
-leave untouched: every compression, ROOT output, and LHEH5.
+leave untouched: every compression, ROOT output, and LHEH5. The installed wheel must also hold the
+whole source of the Sherpa plug-in.
 """
 
 import os
@@ -31,6 +32,8 @@ arcane reweight -q sample_data/ee_variations.lhe.gz converted.root
 arcane stats out.root > /dev/null
 python -c 'import pylhe; pylhe.LHEFile.fromfile("learned.lhe").tofile("events.h5")'
 arcane stats events.h5 > /dev/null
+installed=$(python -c 'from arcane_cli.generators.sherpa.compiling import SOURCE; print(SOURCE)')
+diff -r "$installed" sample_data/../arcane_cli/generators/sherpa/plugin
 """
 
 

@@ -26,8 +26,8 @@ def source_identity(source: Path) -> list[bytes]:
     return [" ".join(_FLAGS).encode(), *(file.read_bytes() for file in files)]
 
 
-def _hepmc_flags(library: Path) -> list[str]:
-    for prefix in library.parents:
+def hepmc_flags(library: Path) -> list[str]:
+    for prefix in [*library.parents, *library.resolve().parents]:
         if (prefix / "include/HepMC3/GenEvent.h").is_file():
             # Last in the search, since that folder may hold the system's own headers.
             return ["-DARCANE_SHERPA_HAS_HEPMC3", "-idirafter", str(prefix / "include")]
@@ -41,7 +41,7 @@ def compile_plugin(sherpa: Installation, source: Path, folder: Path, log: Log) -
     compiler = [*find_compiler(), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
     hepmc = sherpa.hepmc_library()
     headers = ["-isystem", str(sherpa.headers), "-I", str(source)]
-    headers += _hepmc_flags(hepmc) if hepmc else []
+    headers += hepmc_flags(hepmc) if hepmc else []
     compiling = []
     for name, (pattern, flags) in _UNITS.items():
         files = sorted(file.relative_to(source) for file in source.glob(pattern))

@@ -6,9 +6,10 @@ import threading
 import time
 
 import pytest
-from support import PROJECT, arcane
+from support import PROJECT, arcane, stats_json
 
 from arcane_cli.generators.sherpa.card import Card
+from arcane_cli.generators.sherpa.compiling import hepmc_flags
 from arcane_cli.generators.sherpa.workspace import Workspace
 
 CARD = PROJECT / "sample_data/sherpa/dy.yaml"
@@ -150,3 +151,22 @@ def test_a_failed_preparation_is_not_kept(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         Workspace(tmp_path, print).result("process", [b"card"], fail)
     assert not list(tmp_path.rglob("result"))
+
+
+def test_hepmc_headers_are_found_where_lib_is_a_link_into_usr(tmp_path):
+    for name in ("usr/lib/libHepMC3.so.3", "usr/include/HepMC3/GenEvent.h"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    (tmp_path / "lib").symlink_to("usr/lib")
+    assert hepmc_flags(tmp_path / "lib/libHepMC3.so.3")[-1] == str(tmp_path / "usr/include")
+
+
+@pytest.mark.parametrize("strategy", ["channel-average", "hard-remainder"])
+def test_the_shipped_sample_loses_its_negative_weights(tmp_path, strategy):
+    events, out = PROJECT / "sample_data/drell_yan.lhe.gz", tmp_path / "out.lhe"
+    arcane("reweight", events, out, "--no-unweight", "--strategy", strategy)
+    before, after = stats_json(events), stats_json(out)
+    assert after["f_neg"] < before["f_neg"] / 8
+    assert after["n_eff"] > before["n_eff"]
+    # Sherpa's long integration of this process gives 1,928 ± 2 pb.
+    assert abs(after["cross_section"] - 1928) < 3 * after["cross_section_error"] < 150
