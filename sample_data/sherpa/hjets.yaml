@@ -15,6 +15,8 @@ PROCESSES:
     RS_ME_Generator: Comix
     Loop_Generator: Internal
     CKKW: 30
+    # Otherwise too few H events are made to see what they contribute.
+    RS_Enhance_Factor: 10
 
 # A short integration. Weighted events are right whatever its quality.
 PSI: {ITMIN: 6000, ITMAX: 6000, NOPT: 5, MAXOPT: 1, NPOWER: 0}

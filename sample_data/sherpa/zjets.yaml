@@ -12,6 +12,8 @@ PROCESSES:
     RS_ME_Generator: Comix
     Loop_Generator: Internal
     CKKW: 20
+    # Otherwise too few H events are made to see what they contribute.
+    RS_Enhance_Factor: 10
 SELECTORS:
 - [Mass, 11, -11, 66, 116]
 

@@ -32,13 +32,14 @@ class Study:
 CUT_OFF = 2  # GeV², Sherpa's default for incoming partons
 FOLD_ONLY = {"ARCANE": {"AVERAGE_VETO": False}}
 VETO_ONLY = {"ARCANE": {"FOLD": False}}
+LEADING_COLOUR_WITHOUT_H_VETO = {"MC@NLO": {"PSMODE": 1, "HPSMODE": 4}}
 STUDIES = {
     "dy-pythia": Study("dy", 10, 50_000, suffix="lhe"),
     "dy-pythia-no-rho": Study("dy", 2, 50_000, suffix="lhe", fault="no_rho"),
     "dy-pythia-no-sudakov": Study("dy", 2, 50_000, suffix="lhe", fault="no_sudakov"),
     "dy": Study("dy", 10, 50_000),
     "dy-all-dipoles": Study("dy", 4, 50_000, fault="all_dipoles", strategy="hard-remainder"),
-    "dy-complete": Study("dy", 4, 10_000, (COMPLETE,)),
+    "dy-complete": Study("dy", 3, 10_000, (COMPLETE,)),
     "dy-unweighted": Study("dy", 2, 25_000, (UNWEIGHTED,)),
     "dy-scales": Study("dy", 2, 40_000, (SEVEN_SCALES,)),
     "w": Study("w", 3, 50_000),
@@ -46,14 +47,21 @@ STUDIES = {
     "ee": Study("ee", 6, 50_000),
     "dis": Study("dis", 2, 50_000),
     "ee-top": Study("ee_top", 2, 50_000),
-    "zjets": Study("zjets", 4, 20_000),
+    "zjets": Study("zjets", 8, 20_000),
     "zjets-fold": Study("zjets", 2, 20_000, (FOLD_ONLY,)),
     "zjets-veto": Study("zjets", 2, 20_000, (VETO_ONLY,)),
     "zjets-short-chains": Study("zjets", 1, 20_000, fault="short_chains"),
-    "zjets-leading-colour": Study("zjets", 4, 20_000, (LEADING_COLOUR,)),
+    "zjets-leading-colour": Study("zjets", 8, 20_000, (LEADING_COLOUR,)),
+    "zjets-no-h-veto": Study("zjets", 1, 20_000, (LEADING_COLOUR_WITHOUT_H_VETO,)),
+    "zjets-lo": Study("zjets_lo", 3, 30_000),
+    "zjets-lo-scales": Study("zjets_lo", 1, 10_000, (SEVEN_SCALES,)),
+    "zjets-lo-unweighted": Study("zjets_lo", 1, 10_000, (UNWEIGHTED,)),
+    "zjets-lo-fold-after-skip": Study("zjets_lo", 2, 30_000, fault="fold_after_skip"),
+    "zjet-scales": Study("zjet_ug", 1, 10_000, (SEVEN_SCALES,)),
+    "zjet-unweighted": Study("zjet_ug", 1, 5000, (UNWEIGHTED,)),
     "wjets": Study("wjets", 2, 20_000),
     "hjets": Study("hjets", 2, 20_000),
-    "top": Study("top", 2, 20_000),
+    "top": Study("top", 2, 15_000),
 }
 
 
@@ -97,7 +105,7 @@ def show(name, sample):
     effective = "{:,.0f} → {:,.0f}".format(*sample.effective_events())
     print(f"\n{name}: {len(sample.before):,} events, N_eff {effective}")
     print(f"  f_neg {f_neg_text(sample)}")
-    if "jets" in name:
+    if "jet" in name:
         print(f"  boson p_T > 30 GeV: {f_neg_text(sample.where(sample.values['boson p_T'] > 30))}")
     elif "movable" in sample.values:
         print(f"  left: {remainder_text(sample)}")
