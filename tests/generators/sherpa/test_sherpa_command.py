@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sherpa_runs import COMPLETE, SEVEN_SCALES, UNWEIGHTED, WORK, plain_sherpa, write_card
+from sherpa_runs import COMPLETE, SEVEN_SCALES, UNWEIGHTED, WORK, plain_sherpa, prepared, write_card
 from support import COMMAND, W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
 
 pytestmark = [pytest.mark.sherpa, pytest.mark.timeout(900)]
@@ -40,8 +40,9 @@ def test_the_records_pass_and_remove_the_negative_weights(tmp_path, changes):
     assert abs(after["cross_section"] - 1928) < 4 * after["cross_section_error"] < 130
 
 
-def test_w_mc_is_the_weight_of_plain_sherpa_event_by_event(tmp_path, card):
-    ours = tmp_path / "ours.hepmc"
+@pytest.mark.parametrize("name", ["dy", "zjets_lo", "zjet"])
+def test_w_mc_is_the_weight_of_plain_sherpa_event_by_event(tmp_path, name):
+    card, ours = write_card(tmp_path, name), tmp_path / "ours.hepmc"
     sherpa(card, ours, 1000, seed=5)
     plain_sherpa(card, tmp_path, 1000, 5, "EVENT_OUTPUT: LHEF[plain]")
     plain = next(tmp_path.glob("plain.lhe*")).read_bytes()
@@ -50,6 +51,22 @@ def test_w_mc_is_the_weight_of_plain_sherpa_event_by_event(tmp_path, card):
     weights = [float(weight) for weight in re.findall(r"(?m)^W ([-\d]\S*)", ours.read_text())]
     assert len(theirs) == 1000
     np.testing.assert_allclose(weights, theirs, rtol=1e-6)
+
+
+def test_the_example_in_the_help_runs(tmp_path, card):
+    example = arcane("sherpa", "--help").stdout.decode().splitlines()[-2:]
+    (tmp_path / "arcane-sherpa").symlink_to(prepared(card).work.folder.absolute())
+    for line in example:
+        arcane(*line.replace("100000", "500").split()[1:], cwd=tmp_path)
+    assert stats_json(tmp_path / "out.lhe.gz")["f_neg"] < 0.02
+
+
+def test_the_plug_in_loads_into_a_run_of_ones_own(tmp_path, card):
+    plugin = Path(arcane("sherpa", card, "--prepare", "--work", WORK).stdout.decode().strip())
+    assert plugin.is_file()
+    plain_sherpa(card, tmp_path, 300, 1, "EVENT_OUTPUT: Arcane[own.hepmc]")
+    sherpa(card, tmp_path / "ours.hepmc", 300)
+    assert (tmp_path / "own.hepmc").read_bytes() == (tmp_path / "ours.hepmc").read_bytes()
 
 
 def test_a_pipe_carries_what_a_file_gets_and_the_seed_matters(tmp_path, card):
@@ -97,7 +114,7 @@ def test_each_scale_variation_loses_its_own_negative_weights(tmp_path):
     ],
 )
 def test_a_card_that_would_not_be_exact_is_refused(tmp_path, change, words):
-    done = sherpa(write_card(tmp_path, "dy", change), "-", 10, code=65)
+    done = sherpa(write_card(tmp_path, "ee", change), "-", 10, code=65)
     assert words in done.stderr
     assert done.stdout == b""
 

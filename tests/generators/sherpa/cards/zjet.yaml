@@ -1,10 +1,11 @@
-# u g → e⁺e⁻ u alone: the quickest Born with three coloured legs
+# pp → e⁺e⁻ + jet with u quarks alone: a Born with three coloured legs that is quick to prepare
 BEAMS: 2212
 BEAM_ENERGIES: 6500
 EVENT_GENERATION_MODE: Weighted
 ME_GENERATORS: [Comix, Amegic, Internal]
+PARTICLE_DATA: {1: {Massive: true}, 3: {Massive: true}, 4: {Massive: true}, 5: {Massive: true}}
 PROCESSES:
-- 21 2 -> 11 -11 2:
+- 93 93 -> 11 -11 93:
     Order: {QCD: 1, EW: 2}
     NLO_Mode: MC@NLO
     NLO_Order: {QCD: 1, EW: 0}

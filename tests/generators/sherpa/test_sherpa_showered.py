@@ -1,0 +1,38 @@
+"""Short forms of the closure tests after Sherpa's shower. `make validate-sherpa` has the long."""
+
+import pytest
+from sherpa_closure import LIMIT, Sample
+from sherpa_runs import write_card
+
+pytestmark = [pytest.mark.sherpa, pytest.mark.timeout(900)]
+
+
+def sample(folder, card, events, *options, fault=None):
+    target = folder / "events.hepmc"
+    return Sample.made(write_card(folder, card), target, events, 1, *options, fault=fault)
+
+
+def test_drell_yan_closes(tmp_path):
+    made = sample(tmp_path, "dy", 30_000, "--strategy", "hard-remainder")
+    assert made.worst().pull < LIMIT, made.worst()
+    before, after = made.f_neg()
+    assert after < 0.006 < 0.045 < before
+
+
+def test_sharing_h_among_all_dipoles_does_not(tmp_path):
+    made = sample(tmp_path, "dy", 30_000, "--strategy", "hard-remainder", fault="all_dipoles")
+    assert made.worst().pull > LIMIT, made.worst()
+
+
+def test_a_merged_sample_closes(tmp_path):
+    made = sample(tmp_path, "zjets_lo", 8000)
+    assert made.worst().pull < LIMIT, made.worst()
+    before, after = made.effective_events()
+    assert after > before
+
+
+def test_a_coloured_born_closes(tmp_path):
+    made = sample(tmp_path, "zjet", 5000)
+    assert made.worst().pull < LIMIT, made.worst()
+    before, after = made.f_neg()
+    assert after < before / 1.5
