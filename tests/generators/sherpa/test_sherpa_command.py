@@ -20,6 +20,10 @@ def sherpa(card, target, events, seed=1, **options):
     return arcane("sherpa", card, target, "-n", events, "--seed", seed, "--work", WORK, **options)
 
 
+def nominal_weights(hepmc):
+    return np.array(re.findall(r"(?m)^W ([-\d]\S*)", hepmc.read_text()), dtype=float)
+
+
 @pytest.fixture
 def card(tmp_path):
     return write_card(tmp_path, "dy")
@@ -48,9 +52,8 @@ def test_w_mc_is_the_weight_of_plain_sherpa_event_by_event(tmp_path, name):
     plain = next(tmp_path.glob("plain.lhe*")).read_bytes()
     text = (gzip.decompress(plain) if plain.startswith(b"\x1f\x8b") else plain).decode()
     theirs = [float(weight) for weight in re.findall(r"<event.*\n *\S+ +\S+ +(\S+)", text)]
-    weights = [float(weight) for weight in re.findall(r"(?m)^W ([-\d]\S*)", ours.read_text())]
     assert len(theirs) == 1000
-    np.testing.assert_allclose(weights, theirs, rtol=1e-6)
+    np.testing.assert_allclose(nominal_weights(ours), theirs, rtol=1e-6)
 
 
 def test_the_example_in_the_help_runs(tmp_path, card):
@@ -100,7 +103,19 @@ def test_each_scale_variation_loses_its_own_negative_weights(tmp_path):
     assert len(before[0].weights) >= 6
     for name in before[0].weights:
         old, new = weights_of(before, name), weights_of(after, name)
-        assert 4 * new[new < 0].sum() / np.abs(new).sum() > old[old < 0].sum() / np.abs(old).sum()
+        assert 5 * new[new < 0].sum() / np.abs(new).sum() > old[old < 0].sum() / np.abs(old).sum()
+
+
+@pytest.mark.parametrize("name", ["dy", "zjets_lo", "zjet"])
+def test_variations_leave_the_nominal_correction_as_it_is(tmp_path, name):
+    events, out = tmp_path / "events.hepmc", tmp_path / "out.hepmc"
+    corrected = []
+    for changes in ({}, SEVEN_SCALES):
+        sherpa(write_card(tmp_path, name, changes), events, 300)
+        arcane("reweight", events, out, "--no-unweight")
+        corrected.append(nominal_weights(out))
+    assert np.mean(corrected[1] != nominal_weights(events)) > 0.3
+    np.testing.assert_allclose(*corrected, rtol=1e-6, atol=1e-9 * corrected[0].max())
 
 
 @pytest.mark.parametrize(

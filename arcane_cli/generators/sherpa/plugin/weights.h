@@ -16,6 +16,8 @@ inline size_t weight_count() { return 1 + ATOOLS::s_variations->Size(); }
 inline Weights unvaried(double value) { return Weights(value, weight_count()); }
 
 inline Weights values_of(const ATOOLS::Weights_Map& map) {
+  // The variations of a zero are stored as 0 / 0. Sherpa's own sums skip it too.
+  if (map.IsZero()) return unvaried(0);
   Weights values = unvaried(map.Nominal());
   const auto varied = map.find("All");
   if (varied != map.end() && varied->second.Size() == values.size()) {
