@@ -42,6 +42,7 @@ STUDIES = {
     "dy-complete": Study("dy", 3, 10_000, (COMPLETE,)),
     "dy-unweighted": Study("dy", 2, 25_000, (UNWEIGHTED,)),
     "dy-scales": Study("dy", 2, 40_000, (SEVEN_SCALES,)),
+    "dy-pythia-scales": Study("dy", 2, 40_000, (SEVEN_SCALES,), suffix="lhe"),
     "w": Study("w", 3, 50_000),
     "higgs": Study("higgs", 2, 50_000),
     "ee": Study("ee", 6, 50_000),

@@ -89,7 +89,8 @@ class Diagnosis:
             return ""
         return (
             f"{name} never occurs {region}, though its p is positive there. Either p must be 0, "
-            f"or {region.axis.name} tells the pathway, and must be written alike for all"
+            f"or it lacks a factor such as a Jacobian, or {region.axis.name} tells the pathway, "
+            "and must be written alike for all"
         )
 
     def _wrong_density(self) -> str:
