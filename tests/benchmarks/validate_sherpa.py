@@ -32,6 +32,7 @@ class Study:
 CUT_OFF = 2  # GeV², Sherpa's default for incoming partons
 FOLD_ONLY = {"ARCANE": {"AVERAGE_VETO": False}}
 VETO_ONLY = {"ARCANE": {"FOLD": False}}
+UNVARIED_SHOWER = {"SHOWER": {"REWEIGHT": False}}
 LEADING_COLOUR_WITHOUT_H_VETO = {"MC@NLO": {"PSMODE": 1, "HPSMODE": 4}}
 STUDIES = {
     "dy-pythia": Study("dy", 10, 50_000, suffix="lhe"),
@@ -42,7 +43,7 @@ STUDIES = {
     "dy-complete": Study("dy", 3, 10_000, (COMPLETE,)),
     "dy-unweighted": Study("dy", 2, 25_000, (UNWEIGHTED,)),
     "dy-scales": Study("dy", 2, 40_000, (SEVEN_SCALES,)),
-    "dy-pythia-scales": Study("dy", 2, 40_000, (SEVEN_SCALES,), suffix="lhe"),
+    "dy-scales-without-shower": Study("dy", 1, 40_000, (SEVEN_SCALES, UNVARIED_SHOWER)),
     "w": Study("w", 3, 50_000),
     "higgs": Study("higgs", 2, 50_000),
     "ee": Study("ee", 6, 50_000),

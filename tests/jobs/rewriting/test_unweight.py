@@ -146,4 +146,5 @@ def test_the_summary_of_madgraph_follows_the_output(tmp_path):
 
 
 def test_a_name_of_another_format_is_refused(tmp_path):
-    assert "not write HepMC" in arcane("unweight", SAMPLE, tmp_path / "a.hepmc.gz", code=2).stderr
+    done = arcane("unweight", SAMPLE, tmp_path / "a.hepmc.gz", code=2)
+    assert "does not convert LHE to HepMC" in done.stderr
