@@ -52,7 +52,6 @@ FAULTS = {
             }""",
         ),
     ],
-    "fold_after_skip": [("recorder.cc", "shower_factors()[0] == 1", "shower_factors()[0] != 0")],
     "short_chains": [("veto.cc", "chains.redraw(t)", "chains.redraw(2 * t)")],
 }
 

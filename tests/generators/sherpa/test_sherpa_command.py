@@ -118,6 +118,15 @@ def test_variations_leave_the_nominal_correction_as_it_is(tmp_path, name):
     np.testing.assert_allclose(*corrected, rtol=1e-6, atol=1e-9 * corrected[0].max())
 
 
+@pytest.mark.parametrize(("changes", "folded"), [({}, True), (UNWEIGHTED, False)])
+def test_a_local_k_factor_is_folded_in_weighted_events_alone(tmp_path, changes, folded):
+    sherpa(write_card(tmp_path, "zjets_lo", changes), tmp_path / "events.hepmc", 200)
+    events = (tmp_path / "events.hepmc").read_text().split("\nE ")[1:]
+    leading_order = [event for event in events if "event_scale" not in event]
+    assert len(leading_order) > 20
+    assert any("arcane_fold" in event for event in leading_order) == folded
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -34,5 +34,6 @@ def test_a_merged_sample_closes(tmp_path):
 def test_a_coloured_born_closes(tmp_path):
     made = sample(tmp_path, "zjet", 5000)
     assert made.worst().pull < LIMIT, made.worst()
-    before, after = made.f_neg()
-    assert after < before / 1.5
+    # H events stay, and with so short an integration one of them can outweigh the sample.
+    before, after = made.where(made.after[:, 0] != made.before[:, 0]).f_neg()
+    assert after < before / 2

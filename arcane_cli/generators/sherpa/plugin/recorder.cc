@@ -114,16 +114,17 @@ std::vector<Record> Recorder::record(const Weights& weights) {
 }
 
 std::vector<Record> Recorder::leading_order_records(const Weights& weights) {
+  // Unless events are weighted, each retry rejects by the K-factor again, with the same z. Nothing
+  // tells how often that happened, so the density of z is not known.
+  if (handler_.EventGenerationMode() != 0) return {};
   const auto factor = cures_.fold && keeps_k_factor() ? k_factors_.latest() : std::nullopt;
   if (!factor) return {};
   const Weights own = values_of(factor->born.WeightsMap()) + factor->hard;
   Weights rest = weights / own;
   rest[own == 0.0] = 0;
-  const bool rejected = handler_.EventGenerationMode() != 0;
-  const Average folded = fold(factor->born, rejected, factor->hard, factor->limit);
+  const Average folded = fold(factor->born, false, factor->hard, factor->limit);
   const Amplitude& event = k_factors_.amplitude();
-  return {fold_record(weights[0], Place(event, event.KT2()),
-                      rest * (folded.tamer * folded.mean - own),
+  return {fold_record(weights[0], Place(event, event.KT2()), rest * (folded.mean - own),
                       pow(rest[0], 2) * folded.variance)};
 }
 

@@ -65,9 +65,7 @@ std::optional<KFactor> KFactors::from(Matching& matching, const Amplitude& born)
   const double factor = sum[0] / b[0];
   if (factor == 0 || !(std::abs(factor) <= interface_.m_maxkfac)) return std::nullopt;
 
-  // Unless events are weighted, Sherpa has spent a factor below 1 on rejecting them.
-  const double spent = handler_.EventGenerationMode() ? std::min(1.0, std::abs(factor)) : 1.0;
-  const Weights applied = values_of(interface_.m_lkfweightsmap) * spent;
+  const Weights applied = values_of(interface_.m_lkfweightsmap);
   if (!agree(applied[0], factor, 1e-8)) return std::nullopt;
   for (size_t i = 1; i < b.size(); ++i) {
     if (applied[i] != 0 && !agree(applied[i] * b[i], sum[i], 1e-6)) {

@@ -27,7 +27,7 @@ class KFactors {
   // The latest event's amplitude, followed by its history.
   const Amplitude& amplitude() const;
 
-  // For the latest event. None if its K-factor has another form, or if it has none.
+  // For the latest weighted event. None if its K-factor has another form, or if it has none.
   std::optional<KFactor> latest() const;
 
  private:
