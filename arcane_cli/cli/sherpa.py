@@ -77,7 +77,7 @@ def sherpa(
         raise UsageError(f"Sherpa's --seed goes from 0 to {run.SEEDS - 1:,}.")
     if target is not None:
         check_target(target, [card])
-    format_name = format_name or (run.format_of(target) if target else "hepmc")
+    format_name = run.format_of(target, format_name) if target else format_name or "hepmc"
     read = Card.read(card)
     workspace = Workspace(Path(work).absolute(), common.say)
     prepared = prepare(Installation.find(prefix), read, workspace, format_name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import number, table, with_error
+from arcane_cli.jobs.tables import count, number, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.variations import VariationStatistics
@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 def describe_variations(variations: Sequence[VariationStatistics]) -> str:
-    rows = [["variation", "σ (pb)", "f_neg", "after channel-average", "closure"]]
+    rows = [["variation", "σ (pb)", "N_eff", "f_neg", "after channel-average", "closure"]]
     rows += [
         [
             "".join(c if c.isprintable() else "?" for c in each.name),
             number(each.cross_section, 6),
+            count(each.sums.n_eff),
             _f_neg(each.sums),
             _f_neg(each.after),
             with_error(each.closure, each.closure_error, " %", 100),
@@ -25,7 +26,7 @@ def describe_variations(variations: Sequence[VariationStatistics]) -> str:
         for each in variations
     ]
     if variations[0].after is None:
-        return table([row[:3] for row in rows])
+        return table([row[:4] for row in rows])
     return (
         f"{table(rows)}\n\nFrom all events. The closure is the change in σ, less any deferred "
         "part. It should be 0 within\nits error; `arcane check` judges that."

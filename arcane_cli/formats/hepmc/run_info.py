@@ -13,6 +13,7 @@ DECLARATION, RECORD_PREFIX = "arcane", "arcane_"
 
 _NAMES = re.compile(rb"^W +([^\r\n]*)", re.MULTILINE)
 _DECLARATION = re.compile(rb"^A +%s +([^\r\n]*)" % DECLARATION.encode(), re.MULTILINE)
+_CARD = re.compile(rb"^A +SHRunCard +([^\r\n]*)", re.MULTILINE)
 _SHERPA = re.compile(rb"^T +sherpa", re.MULTILINE | re.IGNORECASE)
 # NuHepMC files may be in other units.
 _NOT_IN_PB = re.compile(rb"^A +NuHepMC\.Units\.CrossSection\.Unit +(?!pb\b)\S", re.MULTILINE)
@@ -50,6 +51,11 @@ class RunInfo:
             if _DECLARATION.search(text, found.end()):
                 raise InputError(f"{place}: a second <arcane> declaration follows.\nRemove one.")
             self.declaration = Declaration.parse(unescape(found[1]), place)
+
+    def sherpa_card(self) -> bytes:
+        """What `arcane sherpa` keeps of its run card, as an LHE header would have it."""
+        found = _CARD.search(self.text, self._body)
+        return f"<SHRunCard>{unescape(found[1])}</SHRunCard>".encode("latin-1") if found else b""
 
     def weight_names(self, count: int) -> list[str] | None:
         """HepMC3 writes line breaks between names, but reads blanks as such too."""

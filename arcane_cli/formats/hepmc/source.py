@@ -15,6 +15,7 @@ from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.run_info import DECLARATION, RunInfo, unescape
 from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
 from arcane_cli.formats.inputs import RawInput
+from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.formats.text.text import Text
 from arcane_cli.options import ReadOptions
@@ -63,6 +64,9 @@ class HepmcSource(Source):
     def trailer(self) -> bytes:
         return self._splitter.trailer
 
+    def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
+        return process_card(self.listing.run.sherpa_card()), ()
+
     def join_parts(self) -> None:
         self._joined = True
 
@@ -105,6 +109,7 @@ class HepmcSource(Source):
             "HepMC version": lambda listing: listing.run.version,
             "list of weights": lambda listing: (listing.weights.written, listing.weights.meanings),
             "<arcane> declaration": lambda listing: listing.run.declaration.text,
+            "run card": lambda listing: listing.run.sherpa_card(),
             "pair of beams": lambda listing: listing.info.beams or mine.info.beams,
         }
         for what, of in traits.items():

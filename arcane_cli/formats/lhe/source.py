@@ -11,9 +11,9 @@ from arcane_cli.errors import BlockFault, TruncationFault, quote, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
-from arcane_cli.formats.lhe.cards import process_card
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
+from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.method.normalisation import Normalisation
 from arcane_cli.method.per_process import CommonScale, common_scale, may_be_per_process

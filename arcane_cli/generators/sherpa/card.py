@@ -27,6 +27,7 @@ class Card:
     text: str
     settings: tuple[str, ...]  # the text of those that the integration may depend on
     files: tuple[Path, ...]  # those that the card names, as it names them
+    process: str  # its processes and selectors, by which outputs of different cards are told apart
 
     @classmethod
     def read(cls, name: str) -> Card:
@@ -45,7 +46,7 @@ class Card:
         words = {word for _, value in entries for word in _words(value)} - _OUR_FILES
         folder = Path(name).parent
         files = [Path(word) for word in sorted(words) if os.path.isfile(folder / word)]
-        return cls(name, text, tuple(_earlier_settings(entries)), tuple(files))
+        return cls(name, text, tuple(_earlier_settings(entries)), tuple(files), _process(entries))
 
     @property
     def stem(self) -> str:
@@ -100,6 +101,17 @@ def _earlier_settings(entries: list[tuple[yaml.Node, yaml.Node]]) -> Iterator[st
             yield _canonical(key, value)
 
 
+def _process(entries: list[tuple[yaml.Node, yaml.Node]]) -> str:
+    """Plain text that any header can hold."""
+    processes, selectors = (
+        [word for key, value in entries if key.value == name for word in _words(value, keys=True)]
+        for name in ("PROCESSES", "SELECTORS")
+    )
+    text = f"PROCESSES: {'; '.join(word for word in processes if '->' in word)}\n"
+    text += f"SELECTORS: {' '.join(' '.join(selectors).split())}"
+    return re.sub(r"[^\w\n :;,.(){}>*/+=-]", lambda odd: f"_{ord(odd[0])}_", text, flags=re.ASCII)
+
+
 def _canonical(*nodes: yaml.Node) -> str:
     """The same for any comments and spacing."""
 
@@ -110,8 +122,10 @@ def _canonical(*nodes: yaml.Node) -> str:
     return repr([plain(node) for node in nodes])
 
 
-def _words(node: yaml.Node) -> list[str]:
+def _words(node: yaml.Node, keys: bool = False) -> list[str]:
     if isinstance(node, yaml.ScalarNode):
         return [node.value]
-    values = [item[1] if isinstance(item, tuple) else item for item in node.value]
-    return [word for value in values for word in _words(value)]
+    parts = node.value
+    if isinstance(node, yaml.MappingNode):
+        parts = [part for pair in parts for part in (pair if keys else pair[1:])]
+    return [word for part in parts for word in _words(part, keys)]

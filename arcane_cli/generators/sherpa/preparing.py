@@ -54,7 +54,7 @@ class Launcher:
         """Returns the environment."""
         self.card.lay_out(folder)
         shutil.copy(self.plugin, folder)
-        return self.sherpa.environment(folder)
+        return self.sherpa.environment(folder) | {"ARCANE_RUN_CARD": self.card.process}
 
     def failure(self, status: int, log: Log) -> ArcaneError:
         if causes := log.said("refuses"):

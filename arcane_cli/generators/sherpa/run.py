@@ -33,13 +33,17 @@ FORMATS = {
 }
 
 
-def format_of(target: str) -> str:
+def format_of(target: str, given: str | None = None) -> str:
     name = Path(target).stem if codec_for_name(target) else target
     for format_name, known in FORMATS.items():
         if name.lower().endswith(known.suffixes):
+            if given not in (None, format_name):
+                raise UsageError(
+                    f"the name {target} contradicts --format {given}.\nChange one of them."
+                )
             return format_name
-    if is_stream(target):
-        return "lhe"
+    if given or is_stream(target):
+        return given or "lhe"
     raise UsageError(
         f"cannot tell what to write from the name {target}.\nEnd it in .lhe for the hard process, "
         "or in .hepmc for complete events, with .gz or the like if you wish; or give --format."

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from arcane_cli.errors import FileAccessError, warn
+from arcane_cli.errors import FileAccessError, listed, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import open_source, output_for
@@ -210,11 +210,16 @@ def _warn_of(request: Request, decision: Decision, result: Result) -> None:
     if converted and request.for_shower and idwtup is not None:
         warn(
             f"the output has IDWTUP {-4 if decision.signed else 4}, and its mean weight is the "
-            f"cross section in pb. Under the input's convention (IDWTUP {idwtup}, norm "
-            f"{result.norm_before}) a shower could get the signs, the relative weights or the "
-            "cross section wrong."
+            f"cross section in pb, so that a shower reads it right. The input (IDWTUP {idwtup}, "
+            f"norm {result.norm_before}) follows a convention that a shower could get wrong."
         )
     elif converted:
         warn("the output's mean weight is the cross section in pb, unlike the input's.")
     if not result.after.events:
         warn("the output has no events.")
+    if result.verdict and (noisy := result.verdict.noisy_variations):
+        warn(
+            f"a few heavy events dominate {listed([quote(name) for name in noisy], 4)}, whose "
+            "cross section is therefore unreliable.\n`arcane stats` gives the N_eff of each "
+            "variation. Generate more events, or limit the generator's reweighting factors."
+        )

@@ -29,8 +29,15 @@ def identity_of(info: FileInfo) -> dict[str, object]:
 def first_difference(here: dict[str, object], there: dict[str, object]) -> str | None:
     for what, value in here.items():
         if value != there[what]:
-            return f"it differs in {what}: {_shown(value)} here, but {_shown(there[what])}"
+            mine, theirs = value, there[what]
+            if what == "terms" and _term_names(mine) != _term_names(theirs):
+                mine, theirs = _term_names(mine), _term_names(theirs)
+            return f"it differs in {what}: {_shown(mine)} here, but {_shown(theirs)}"
     return None
+
+
+def _term_names(terms: object) -> list[str]:
+    return [str(term).partition(" ")[0] for term in terms] if isinstance(terms, list) else []
 
 
 def _shown(value: object) -> str:

@@ -49,6 +49,7 @@ class VariationStatistics:
             "f_neg_after": self.after and self.after.f_neg,
             "f_neg_after_error": self.after and self.after.f_neg_error,
             "cross_section": self.cross_section,
+            "n_eff": self.sums.n_eff,
             "closure": self.closure,
             "closure_error": self.closure_error,
         }

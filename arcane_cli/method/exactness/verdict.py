@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.method.exactness import tally as t
 from arcane_cli.method.exactness.findings import Finding, findings_of
-from arcane_cli.method.exactness.noise import score_limit
+from arcane_cli.method.exactness.noise import score_limit, squares_of
 from arcane_cli.method.exactness.residuals import SHIFT
 from arcane_cli.method.exactness.scores import LATENT_RANGES, Scores
 from arcane_cli.method.exactness.tally import LATENT_EDGES, TermTally
+
+_NOISY_CLOSURE, _NOISIER = 0.1, 10
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ class Verdict:
     particle_share: float | None = None  # of the records, if their particles were tested
     pooled: bool = False  # whether it is of several files together
     variations: tuple[VariationSummary, ...] = ()  # those that the records carry
+    noisy_variations: tuple[str, ...] = ()  # those whose W_Δ a few heavy events dominate
 
     @property
     def passed(self) -> bool:
@@ -112,7 +116,16 @@ def judge(name: str, tallies: Sequence[TermTally], unweighted: bool = False) -> 
             tuple(_summary(term, threshold) for term in scores),
             tuple(dict.fromkeys(r.axis.name for term in scores for r in term.regions if r.axis)),
             _particle_share(tallies),
+            noisy_variations=tuple(dict.fromkeys(n for each in tallies for n in _noisy(each))),
         )
+
+
+def _noisy(tally: TermTally) -> Iterator[str]:
+    """The variations whose closure is poor, and far poorer than the sample's size explains."""
+    errors = np.sqrt(squares_of(tally.varied).sum(axis=0))
+    best = errors[errors > 0].min(initial=np.inf)
+    limit = max(_NOISY_CLOSURE * abs(tally.total_weight), _NOISIER * best)
+    return compress(tally.term.variations, errors > limit)
 
 
 def _particle_share(tallies: Sequence[TermTally]) -> float | None:

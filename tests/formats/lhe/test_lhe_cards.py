@@ -2,7 +2,7 @@
 
 import pytest
 
-from arcane_cli.formats.lhe.cards import process_card
+from arcane_cli.formats.text.cards import process_card
 
 MADGRAPH = """<MG5ProcCard><![CDATA[
 define j = g u d

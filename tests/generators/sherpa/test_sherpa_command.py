@@ -78,6 +78,17 @@ def test_a_pipe_carries_what_a_file_gets_and_the_seed_matters(tmp_path, card):
     assert sherpa(card, "-", 200, seed=2).stdout != (tmp_path / "file.lhe").read_bytes()
 
 
+@pytest.mark.parametrize("suffix", ["lhe", "hepmc"])
+def test_files_of_other_cuts_are_not_taken_for_shards(tmp_path, card, suffix):
+    first, second = (tmp_path / f"{seed}.{suffix}" for seed in (1, 2))
+    sherpa(card, first, 300)
+    sherpa(card, second, 300, seed=2)
+    assert len(stats_json(first, second)["processes"]) == 1
+    second.write_text(second.read_text().replace("Mass 11 -11 66 116", "Mass 11 -11 116 200"))
+    arcane("unweight", second, second := second.with_stem("unweighted"))
+    assert "11 -11 116 200" in arcane("stats", first, second, code=None).stderr
+
+
 def test_complete_events_conserve_momentum(tmp_path):
     import pyhepmc
 

@@ -23,6 +23,7 @@ def test_the_figures_of_two_shards_are_those_of_the_closed_forms(tmp_path):
         assert each["f_neg"] == pytest.approx(f_neg(before))
         assert each["f_neg_after"] == 0
         assert each["cross_section"] == pytest.approx(before.mean())
+        assert each["n_eff"] == pytest.approx(before.sum() ** 2 / (before**2).sum())
         assert each["closure"] == pytest.approx(after.sum() / before.sum() - 1)
         assert each["closure_error"] == pytest.approx(np.linalg.norm(after - before) / before.sum())
     assert "k&α=+1" in arcane("stats", *paths).stdout.decode()
@@ -37,6 +38,17 @@ def test_a_biased_shift_shows_in_its_variation_alone(share, tmp_path):
     found = stats(toy.write(tmp_path / "in.lhe", tables=(matching, fold))).variations
     assert [abs(each.closure) <= 3 * each.closure_error for each in found] == [True, False, True]
     assert found[1].closure == pytest.approx(0.5 * (1 - share) / 1.775, abs=0.05)
+
+
+@pytest.mark.parametrize("spike", [0, 5000])
+def test_one_heavy_shift_in_a_variation_gives_a_warning(spike, tmp_path):
+    toy = Folded(2000)
+    matching, fold = toy.tables()
+    fold[toy.hard.argmin(), 10] += spike
+    source = toy.write(tmp_path / "in.lhe", tables=(matching, fold))
+    said = arcane("reweight", source, tmp_path / "out.lhe").stderr
+    assert ("heavy events dominate" in said) == bool(spike)
+    assert [name in said for name in VARIATIONS] == [False, bool(spike), False]
 
 
 def test_an_output_shows_what_is_left(tmp_path):

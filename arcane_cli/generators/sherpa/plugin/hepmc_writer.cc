@@ -15,6 +15,8 @@ std::string HepmcWriter::header(Handler&, const RunInfo& run) {
   }
   text += "\\|EXTRA__NTrials\nT SHERPA\\|3.0.3\\|";
   for (const auto& cure : run.cures) text += cure + ". ";
+  if (!run.card.empty()) text += "\nA SHRunCard ";
+  for (const char letter : run.card) text += letter == '\n' ? "\\|" : std::string(1, letter);
   return text + "\nA arcane " + run.declaration + "\n";
 }
 

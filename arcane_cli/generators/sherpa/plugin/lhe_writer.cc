@@ -61,6 +61,7 @@ std::string LheWriter::header(Handler& handler, const RunInfo& run) {
   std::string text = "<LesHouchesEvents version=\"3.0\">\n<header>\n<!-- SHERPA 3.0.3\n";
   for (const auto& cure : run.cures) text += cure + "\n";
   text += "-->\n" + run.declaration + "\n";
+  if (!run.card.empty()) text += "<SHRunCard>\n" + run.card + "\n</SHRunCard>\n";
   for (const auto& name : run.variations) ids_.push_back(escape_xml(name));
   if (!ids_.empty()) {
     text += "<initrwgt>\n<weightgroup name=\"Sherpa\">\n";

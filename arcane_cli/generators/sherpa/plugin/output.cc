@@ -1,6 +1,7 @@
 // The entry point: `EVENT_OUTPUT: Arcane[events.lhe]` in a Sherpa card, or `Arcane[events.hepmc]`.
 //
 // An output sees only finished events, after every retry, and with their final count of trials.
+#include <cstdlib>
 #include <fstream>
 #include <map>
 
@@ -107,7 +108,8 @@ class EventOutput : public SHERPA::Output_Base {
  private:
   void write_header(const std::map<std::string, double>& others) {
     const Cures& cures = recorder_->cures();
-    RunInfo run{"", {}, cures.description};
+    const char* card = std::getenv("ARCANE_RUN_CARD");
+    RunInfo run{"", {}, cures.description, card ? card : ""};
     for (size_t i = 1; i < weight_count(); ++i) {
       run.variations.push_back(ATOOLS::s_variations->GetVariationNameAt(i - 1));
     }

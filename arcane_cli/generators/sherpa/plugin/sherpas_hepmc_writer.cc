@@ -17,7 +17,7 @@ SherpasHepmcWriter::SherpasHepmcWriter() {
 
 // HepMC3 prints the run info with the first event.
 std::string SherpasHepmcWriter::header(Handler&, const RunInfo& run) {
-  declaration_ = run.declaration;
+  run_ = run;
   return "";
 }
 
@@ -27,7 +27,10 @@ std::string SherpasHepmcWriter::event(Handler&, const FinishedEvent& event) {
   if (is_short_) converter_.Sherpa2ShortHepMC(&event.blobs, converted);
   if (!is_short_) converter_.Sherpa2HepMC(&event.blobs, converted);
   converter_.AddCrossSection(converted, event.cross_sections, event.cross_section_errors);
-  converted.run_info()->add_attribute("arcane", std::make_shared<Text>(declaration_));
+  converted.run_info()->add_attribute("arcane", std::make_shared<Text>(run_.declaration));
+  if (!run_.card.empty()) {
+    converted.run_info()->add_attribute("SHRunCard", std::make_shared<Text>(run_.card));
+  }
   for (const Record& record : event.records) {
     const std::string numbers = as_text(record.numbers).substr(1);
     converted.add_attribute("arcane_" + record.term, std::make_shared<Text>(numbers));

@@ -23,7 +23,7 @@ class SherpasHepmcWriter : public Writer {
  private:
   SHERPA::HepMC3_Interface converter_;
   bool is_short_;
-  std::string declaration_;
+  RunInfo run_;
   std::ostringstream text_;
   HepMC3::WriterAscii printer_{text_};
 };

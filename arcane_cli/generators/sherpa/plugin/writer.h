@@ -15,6 +15,8 @@ inline constexpr char kEndOfListing[] = "HepMC::Asciiv3-END_EVENT_LISTING\n\n";
 struct RunInfo {
   std::string declaration;
   std::vector<std::string> variations, cures;
+  // What `arcane sherpa` says of the card, in characters that need no escaping but the line break.
+  std::string card;
 };
 
 struct FinishedEvent {
