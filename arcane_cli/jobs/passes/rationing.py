@@ -18,7 +18,9 @@ from arcane_cli.method.history import History, Records
 from arcane_cli.method.unweighting import uniforms
 
 # All particles are read up to either budget, and then a falling share of them.
-EVENT_BUDGET, _PARTICLE_BUDGET, _LEAST_SHARE = 25_000, 1_000_000, 1 / 16
+EVENT_BUDGET, _PARTICLE_BUDGET = 25_000, 1_000_000
+# That share rests at the first of these until it gives a budget again, and at the second for good.
+_SMALL_SHARE, _LEAST_SHARE = 1 / 16, 1 / 48
 # For fewer rows than this, the calls cost more than the work. So blocks take turns.
 _WORTHWHILE_ROWS = 1000
 _MIXED = 3.5
@@ -61,7 +63,8 @@ def rationed(
     budget, credit = min(EVENT_BUDGET, _PARTICLE_BUDGET / max(particles_each, 1)), 0.999
     for number, task in enumerate(tasks):
         events = (number + 1) * max(block_events, 1) / (source.fraction_read() or 1.0)
-        share = min(max((budget / events) ** 1.5, _LEAST_SHARE), 1.0)
+        allowed = min(budget / events, 1.0)
+        share = max(allowed**1.5, min(allowed, _SMALL_SHARE), _LEAST_SHARE)
         in_turn = 1.0 if whole else min(max(share, _WORTHWHILE_ROWS / max(block_events, 1)), 1.0)
         turn, credit = divmod(credit + share / in_turn, 1)
         yield *task, Ration(number, share, in_turn * turn)

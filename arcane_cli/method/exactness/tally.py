@@ -133,6 +133,24 @@ def _binned(
     residuals: Residuals, slots: list[IntArray], rows: IntArray | slice, weight: float
 ) -> Binned:
     """`slots` are those of `rows` on each axis, and each of these stands for `weight` rows."""
+    # Many variables, such as the process, are constant. Their one bin is the total of another's.
+    fixed = [i for i, slot in enumerate(slots) if i and len(slot) and slot.min() == slot.max()]
+    varying = [i for i in range(len(slots)) if i not in fixed]
+    found = _binned_each(residuals, [slots[i] for i in varying], rows, weight)
+
+    def completed(part: FloatArray) -> FloatArray:
+        whole = np.zeros((*part.shape[:-2], len(slots), SLOTS))
+        whole[..., varying, :] = part
+        whole[..., fixed, [slots[i][0] for i in fixed]] = part[..., :1, :].sum(axis=-1)
+        return whole
+
+    parts = (item for item in vars(found).items() if fixed and item[1] is not None)
+    return replace(found, **{name: completed(part) for name, part in parts})
+
+
+def _binned_each(
+    residuals: Residuals, slots: list[IntArray], rows: IntArray | slice, weight: float
+) -> Binned:
     size, k = len(slots) * SLOTS, residuals.k
     cell = np.array(slots, np.int64) + SLOTS * np.arange(len(slots))[:, None]
 
