@@ -52,6 +52,7 @@ FAULTS = {
             }""",
         ),
     ],
+    "no_jacobian": [("fold.cc", "{change, crowding(u) / count}", "{change, 1.0 / count}")],
     "short_chains": [("veto.cc", "chains.redraw(t)", "chains.redraw(2 * t)")],
 }
 

@@ -56,6 +56,7 @@ STUDIES = {
     "zjets-leading-colour": Study("zjets", 8, 20_000, (LEADING_COLOUR,)),
     "zjets-no-h-veto": Study("zjets", 1, 20_000, (LEADING_COLOUR_WITHOUT_H_VETO,)),
     "zjets-lo": Study("zjets_lo", 9, 30_000),
+    "zjets-lo-no-jacobian": Study("zjets_lo", 1, 20_000, fault="no_jacobian"),
     "zjets-lo-scales": Study("zjets_lo", 1, 10_000, (SEVEN_SCALES,)),
     "zjets-scales": Study("zjets", 1, 20_000, (SEVEN_SCALES,)),
     "zjet-unweighted": Study("zjet", 1, 5000, (UNWEIGHTED,)),

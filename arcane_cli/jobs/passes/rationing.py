@@ -19,7 +19,7 @@ from arcane_cli.method.unweighting import uniforms
 
 # All particles are read up to either budget, and then a falling share of them.
 EVENT_BUDGET, _PARTICLE_BUDGET = 25_000, 1_000_000
-# That share rests at the first of these until it gives a budget again, and at the second for good.
+# A small share is kept for as long as it fits the budget. No share is below the least.
 _SMALL_SHARE, _LEAST_SHARE = 1 / 16, 1 / 48
 # For fewer rows than this, the calls cost more than the work. So blocks take turns.
 _WORTHWHILE_ROWS = 1000
