@@ -13,7 +13,7 @@ from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import SOURCE
 from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.sherpa.preparing import prepare, seed_settings
-from arcane_cli.generators.sherpa.workspace import Workspace
+from arcane_cli.generators.workspace import Workspace
 
 CARDS = (PROJECT / "sample_data/sherpa", PROJECT / "tests/generators/sherpa/cards")
 WORK = Path(os.environ.get("SHERPA_WORK", PROJECT / "build" / "sherpa"))

@@ -8,8 +8,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from arcane_cli.errors import UsageError
-from arcane_cli.generators.sherpa.installation import Installation, find_compiler
-from arcane_cli.generators.sherpa.programs import Log, running, wait_for
+from arcane_cli.generators.programs import Log, running, wait_for
+from arcane_cli.generators.sherpa.installation import Installation
+from arcane_cli.generators.tools import CXX
 
 SOURCE = Path(__file__).with_name("plugin")
 LIBRARY = "libSherpaArcaneOutput.so"
@@ -38,7 +39,7 @@ def hepmc_flags(library: Path) -> list[str]:
 
 
 def compile_plugin(sherpa: Installation, source: Path, folder: Path, log: Log) -> Path:
-    compiler = [*find_compiler(), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
+    compiler = [*CXX.find("Sherpa"), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
     hepmc = sherpa.hepmc_library()
     headers = ["-isystem", str(sherpa.headers), "-I", str(source)]
     headers += hepmc_flags(hepmc) if hepmc else []

@@ -1,4 +1,4 @@
-"""Finding Sherpa, and the tools that compile for it."""
+"""Finding Sherpa."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import UsageError, quote
+from arcane_cli.generators.tools import search_path
 
 VALIDATED_VERSION = "3.0.3"
 # Where `make lhc` puts the wheel, for a Python that cannot install it.
@@ -23,11 +24,6 @@ _GET_SHERPA = (
     f"{shlex.quote(str(_BESIDE_PYTHON))} sherpa-mc==3.0.3b2\n"
     f"Or give --sherpa the folder of your own Sherpa {VALIDATED_VERSION}, which holds bin/Sherpa."
 )
-_GET_TOOL = {
-    "cmake": "Install it with: pip install cmake",
-    "make": "Install it with your system's packages, as in: apt install make",
-    "compiler": "Install GCC with your system's packages, as in: apt install g++\nOr set CXX.",
-}
 
 
 @dataclass(frozen=True)
@@ -60,10 +56,10 @@ class Installation:
             "SHERPA_CMAKE_PATH": str(self.data),
             "SHERPA_INCLUDE_PATH": str(self.headers),
             "SHERPA_LIBRARY_PATH": str(self.libraries),
-            "LD_LIBRARY_PATH": _joined(
+            "LD_LIBRARY_PATH": search_path(
                 *more_libraries, self.libraries, os.environ.get("LD_LIBRARY_PATH")
             ),
-            "LHAPDF_DATA_PATH": _joined(
+            "LHAPDF_DATA_PATH": search_path(
                 os.environ.get("LHAPDF_DATA_PATH"),
                 self.data / "LHAPDF" if (self.data / "LHAPDF").is_dir() else None,
             ),
@@ -118,21 +114,3 @@ def _default_prefix() -> Path:
     if program := shutil.which("Sherpa"):
         return Path(program).resolve().parent.parent
     raise UsageError(f"Sherpa is not installed, or not on PATH.\n{_GET_SHERPA}")
-
-
-def _joined(*paths: Path | str | None) -> str:
-    return os.pathsep.join(str(path) for path in paths if path)
-
-
-def find_tool(name: str, kind: str | None = None) -> str:
-    """Also beside Python, where pip puts CMake."""
-    search = _joined(os.environ.get("PATH"), Path(sys.executable).parent)
-    if found := shutil.which(name, path=search):
-        return found
-    what = f"a C++ compiler, and {name}" if kind else f"{name}, which"
-    raise UsageError(f"preparing Sherpa needs {what} is not on PATH.\n{_GET_TOOL[kind or name]}")
-
-
-def find_compiler() -> list[str]:
-    name, *arguments = shlex.split(os.environ.get("CXX") or "g++")
-    return [find_tool(name, "compiler"), *arguments]

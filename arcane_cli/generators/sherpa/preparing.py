@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import ArcaneError, InputError
+from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import LIBRARY, SOURCE, compile_plugin, source_identity
-from arcane_cli.generators.sherpa.installation import Installation, find_compiler, find_tool
-from arcane_cli.generators.sherpa.programs import Log, running, wait_for
-from arcane_cli.generators.sherpa.workspace import Workspace
+from arcane_cli.generators.sherpa.installation import Installation
+from arcane_cli.generators.tools import CMAKE, CXX, MAKE
+from arcane_cli.generators.workspace import Workspace
 
 HARD_PROCESS_ONLY = (
     "FRAGMENTATION: None",
@@ -81,7 +82,7 @@ def prepare(
     sherpa: Installation, card: Card, work: Workspace, format_name: str, source: Path = SOURCE
 ) -> Prepared:
     def build(folder: Path, log: Log) -> list[Path]:
-        find_compiler()
+        CXX.find("Sherpa")
         work.say("Compiling the plug-in.")
         return [compile_plugin(sherpa, source, folder, log)]
 
@@ -125,8 +126,8 @@ def _integrate(
 
 
 def _compile_libraries(folder: Path, environment: dict[str, str], log: Log) -> None:
-    find_tool("make")
-    tools = {"CMAKE": find_tool("cmake"), "CXX": " ".join(find_compiler())}
+    MAKE.find("Sherpa")
+    tools = {"CMAKE": CMAKE.find("Sherpa")[0], "CXX": " ".join(CXX.find("Sherpa"))}
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 2
     command = ["bash", "makelibs", "-j", str(min(cores, 8))]
     with running(command, folder, environment | tools, log) as process:

@@ -10,9 +10,9 @@ from pathlib import Path
 from arcane_cli.errors import UsageError
 from arcane_cli.formats.compression import codec_for_name
 from arcane_cli.formats.outputs import is_stream, output_stream
+from arcane_cli.generators.programs import Log, running
 from arcane_cli.generators.sherpa.preparing import HARD_PROCESS_ONLY, Prepared, seed_settings
-from arcane_cli.generators.sherpa.programs import Log, running
-from arcane_cli.generators.sherpa.workspace import scratch_folder
+from arcane_cli.generators.workspace import scratch_folder
 from arcane_cli.runtime.progress import progress_bar
 
 # Sherpa's generator has no more seeds than this, and takes 0 to mean 1234.

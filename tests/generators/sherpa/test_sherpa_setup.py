@@ -10,7 +10,7 @@ from support import PROJECT, arcane, stats_json
 
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import hepmc_flags
-from arcane_cli.generators.sherpa.workspace import Workspace
+from arcane_cli.generators.workspace import Workspace
 
 CARD = PROJECT / "sample_data/sherpa/dy.yaml"
 
@@ -100,12 +100,12 @@ def test_a_missing_sherpa_or_compiler_comes_with_the_way_to_get_it(tmp_path):
 
 def test_a_missing_cmake_comes_with_the_way_to_get_it(tmp_path, monkeypatch):
     from arcane_cli.errors import UsageError
-    from arcane_cli.generators.sherpa.installation import find_tool
+    from arcane_cli.generators.tools import CMAKE
 
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
     with pytest.raises(UsageError, match="pip install cmake"):
-        find_tool("cmake")
+        CMAKE.find("Sherpa")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Running Sherpa and the compilers: a log, no survivors, and failures in words."""
+"""Running generators and the compilers: a log, no survivors, and failures in words."""
 
 from __future__ import annotations
 

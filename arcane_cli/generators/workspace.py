@@ -14,14 +14,14 @@ from pathlib import Path
 
 from arcane_cli.errors import accessing
 from arcane_cli.formats.inputs import using_temporary_folder
-from arcane_cli.generators.sherpa.programs import Log
+from arcane_cli.generators.programs import Log
 
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Sherpa writes where it runs, so each run has a folder of its own."""
+    """A generator writes where it runs, so each run has a folder of its own."""
     with using_temporary_folder():
-        folder = tempfile.mkdtemp(prefix="arcane-sherpa-")
+        folder = tempfile.mkdtemp(prefix="arcane-generator-")
     try:
         yield Path(folder)
     finally:
@@ -78,7 +78,10 @@ class Workspace:
                 for path in paths:
                     copy = partial / path.relative_to(scratch)
                     copy.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copy(path, copy)
+                    if path.is_dir():
+                        shutil.copytree(path, copy, symlinks=True)
+                    else:
+                        shutil.copy(path, copy)
                 # Where locks do not reach across machines, another job may have been faster.
                 if not done.is_dir():
                     partial.rename(done)
