@@ -1,5 +1,6 @@
 """The commands that the manual and `--help` show, run as written."""
 
+import ast
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ from support import PROJECT, arcane
 import arcane_cli
 from arcane_cli import recording
 from arcane_cli.cli import COMMANDS
+from arcane_cli.manual import manual_page
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 # test_examples.py checks these against the programs that they are taken from.
@@ -66,11 +68,16 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-def test_the_pages_that_messages_name_exist():
-    source = "".join(path.read_text() for path in (PROJECT / "arcane_cli").rglob("*.py"))
-    named = set(re.findall(r"docs/([\w-]+\.md)", source))
+def test_messages_name_only_pages_that_exist_and_by_their_real_place():
+    sources = [path.read_text() for path in (PROJECT / "arcane_cli").rglob("*.py")]
+    named = set(re.findall(r"manual_page\(.([\w-]+).\)", "".join(sources)))
     assert named
-    assert named <= {page.name for page in PAGES}
+    assert all(Path(manual_page(name)).is_file() for name in named)
+    for tree in map(ast.parse, sources):
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        texts = (n for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in docstrings)
+        bare = [n.value for n in texts if re.search(r"docs/[\w-]+\.md", str(n.value))]
+        assert not bare, "an installed user has no docs/; use manual_page()"
 
 
 def test_every_public_name_is_listed():

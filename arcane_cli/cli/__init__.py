@@ -46,7 +46,8 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="arcane")
 @click.option("-q", "--quiet", is_flag=True, help="As for each command.")
-def main(quiet: bool) -> None:
+@click.option("-v", "--verbose", is_flag=True, help="As for each command.")
+def main(quiet: bool, verbose: bool) -> None:
     """Remove negative Monte Carlo weights exactly, with ARCANE reweighting (arXiv:2502.08052).
 
     Exit codes: 0 done, 2 usage, 3 the records fail the exactness tests, 65 bad input,

@@ -90,10 +90,11 @@ def _describe(campaign: Campaign) -> str:
 
     if not (results := campaign.results()) or campaign.plan is None:
         return "No shard is finished."
-    sums = describe_result(results[0][1])
+    verbose = common.is_verbose()
+    sums = describe_result(results[0][1], verbose)
     if len(results) > 1:
         total = total_of([result.cross_section_after for _, result in results])
-        each = (f"{first_and_more(paths)}:\n{describe_result(r)}" for paths, r in results)
+        each = (f"{first_and_more(paths)}:\n{describe_result(r, verbose)}" for paths, r in results)
         sums = "\n\n".join([*each, describe_sum(len(results), total)])
     return (
         f"{sums}\nShards finished: {len(campaign.finished):,}, "

@@ -70,16 +70,21 @@ def _only_together(verdicts: list[Verdict]) -> bool:
 def _describe(verdict: Verdict) -> str:
     word = common.styled("passed", "green") if verdict.passed else common.styled("FAILED", "red")
     heading = verdict_heading(verdict, word)
-    scope = textwrap.fill(describe_scope(verdict), 100)
-    lines = [heading, *verdict.describe_findings(), scope, *map(_describe_term, verdict.terms)]
+    # Whoever must mend the records needs all of it.
+    verbose = common.is_verbose() or not verdict.passed
+    lines = [heading, *verdict.describe_findings()]
+    if verbose:
+        lines.append(textwrap.fill(describe_scope(verdict), 100))
+    lines += [_describe_term(term, verbose) for term in verdict.terms]
     if verdict.variations:
         lines += ["", table(variation_rows(verdict.variations))]
     return "\n".join(lines)
 
 
-def _describe_term(term: TermSummary) -> str:
+def _describe_term(term: TermSummary, verbose: bool) -> str:
     lines = ["", f"Term {term.name}, {term.records:,} records"]
-    if len(term.pathways) > 1:
+    if verbose and len(term.pathways) > 1:
         lines.append(table(pathway_rows(term, "pathway")))
-    lines += describe_reach(term)
-    return "\n".join([*lines, *(f"Note: {note}" for note in term.notes)])
+    lines += describe_reach(term, verbose)
+    notes = term.notes if verbose else term.advice
+    return "\n".join([*lines, *(f"Note: {note}" for note in notes)])

@@ -34,9 +34,18 @@ def completing(*words: str) -> Callable[[click.Context, click.Parameter, str], l
     return lambda _, __, start: [word for word in words if word.startswith(start)]
 
 
-def is_quiet() -> bool:
+def _flag_is_set(name: str) -> bool:
+    """Before the command's name, or after it."""
     context = click.get_current_context()
-    return bool(context.params.get("quiet") or context.find_root().params.get("quiet"))
+    return bool(context.params.get(name) or context.find_root().params.get(name))
+
+
+def is_quiet() -> bool:
+    return _flag_is_set("quiet")
+
+
+def is_verbose() -> bool:
+    return _flag_is_set("verbose")
 
 
 def styled(text: str, colour: str) -> str:
@@ -79,13 +88,14 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def reporting(function: Function) -> Function:
-    """Adds --quiet, prints warnings, and turns errors into a message and an exit code."""
+    """Adds --quiet and --verbose, prints warnings, and turns errors into an exit code."""
 
     @click.option(
         "-q", "--quiet", is_flag=True, help="No summary and no progress bar; warnings still show."
     )
+    @click.option("-v", "--verbose", is_flag=True, help="Print the details too.")
     @functools.wraps(function)
-    def command(quiet: bool, **arguments: Any) -> None:
+    def command(quiet: bool, verbose: bool, **arguments: Any) -> None:
         progress.enabled = sys.stderr.isatty() and not is_quiet()
         try:
             with warnings.catch_warnings():

@@ -43,6 +43,6 @@ def merge(
     what = "one process" if merged.processes == 1 else f"{merged.processes} processes, added"
     weights = "rescaled so that their mean is" if merged.rescaled else "unchanged; their mean is"
     common.say(
-        f"{table([*sums_rows({'': merged.sums}), total])}\n\n"
+        f"{table([*sums_rows({'': merged.sums}, common.is_verbose()), total])}\n\n"
         f"Merged {len(files):,} files of {what}. The weights are {weights} the cross section."
     )

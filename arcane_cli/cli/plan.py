@@ -6,7 +6,7 @@ import click
 
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
-from arcane_cli.jobs.tables import percent, sums_rows, table, with_error
+from arcane_cli.jobs.tables import COST, percent, sums_rows, table, with_error
 from arcane_cli.options import ReadOptions, RunOptions, Settings, path_list
 
 if TYPE_CHECKING:
@@ -75,18 +75,25 @@ def describe_sum(processes: int, total: tuple[float, float] | None) -> str:
 
 
 def _describe_process(made: ProcessPlan) -> str:
-    columns = {"surveyed": made.survey.raw}
-    sections = [made.cross_section_before]
+    before, after, verbose = made.survey.raw, made.survey.new.total, common.is_verbose()
+    columns, sections = {"surveyed": before}, [made.cross_section_before]
     if made.recipe.settings.step == "reweight":
-        columns["reweighted"] = made.survey.new.total
+        columns["reweighted"] = after
         sections.append(made.cross_section)
-    rows = sums_rows(columns)
+    # The weights are not unweighted yet, so their cost is not what the outputs will have.
+    rows = [row for row in sums_rows(columns, verbose) if row[0] != COST]
     if made.cross_section:
         rows.append(["cross section", *(with_error(*s, " pb") for s in sections if s)])
-    found = made.normalisation
-    w_ref = "no unweighting" if made.w_ref is None else f"W_ref = {made.w_ref:.6g}"
-    return (
-        f"{table(rows)}\n\nNormalisation: {found.kind or 'unknown'} ({found.reason}).\n"
-        f"Plan {made.identifier}: {made.recipe.function}, {w_ref}, "
-        f"efficiency {percent(made.efficiency)}. Files surveyed: {len(made.shards):,}."
-    )
+    files = f"{len(made.shards):,} file{'s' * (len(made.shards) != 1)}"
+    lines = [
+        table(rows),
+        "",
+        f"Surveyed {files}. The plan, {made.recipe.function}, keeps {percent(made.efficiency)} of "
+        "the events.",
+    ]
+    if verbose:
+        found = made.normalisation
+        w_ref = "no unweighting" if made.w_ref is None else f"W_ref = {made.w_ref:.6g}"
+        lines.append(f"Normalisation: {found.kind or 'unknown'} ({found.reason}).")
+        lines.append(f"Plan {made.identifier}: {w_ref}.")
+    return "\n".join(lines)

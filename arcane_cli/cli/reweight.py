@@ -23,4 +23,5 @@ def reweight(no_unweight: bool, **arguments: Any) -> None:
     Adds W_Δ to each event, unweights, and stores W_mc and W_Δ beside the new weight. IN and OUT
     are LHE, HepMC or ROOT files, or - for a pipe; OUT's name sets its format and compression.
     """
-    common.say(describe_result(api.reweight(unweight=not no_unweight, **arguments)))
+    result = api.reweight(unweight=not no_unweight, **arguments)
+    common.say(describe_result(result, common.is_verbose()))

@@ -8,7 +8,7 @@ from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.cli.variations import describe_variations
-from arcane_cli.jobs.gains import comparison_rows, describe_preview
+from arcane_cli.jobs.gains import COST_MEANING, describe_gain, describe_preview
 from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
 
 if TYPE_CHECKING:
@@ -54,9 +54,10 @@ def stats(as_json: bool, **arguments: Any) -> None:
     if as_json:
         common.emit_json(result.as_dict())
         return
-    sections = [_describe(result)]
+    verbose = common.is_verbose()
+    sections = [_describe(result, verbose)]
     if result.before is None and result.preview and result.preview.after is not None:
-        sections.append(describe_preview(result.preview, bool(result.deferred)))
+        sections.append(describe_preview(result.preview, bool(result.deferred), verbose))
     if len(result.processes) > 1:
         sections.append(_describe_processes(result))
     if result.variations:
@@ -68,25 +69,32 @@ def stats(as_json: bool, **arguments: Any) -> None:
     common.emit("\n\n".join(sections))
 
 
-def _describe(result: Statistics) -> str:
-    from arcane_cli.method.normalisation import MEANINGS
-
+def _describe(result: Statistics, verbose: bool) -> str:
     columns: dict[str, Sums] = {"": result}
-    notes = []
+    notes = [COST_MEANING]
     if result.before is not None:
         columns = {"before": result.before, "after": result}
     elif (preview := result.preview) is not None and preview.after is None:
         notes.append("The records have no f, so reweighting needs a model: see `arcane train`.")
     if result.deferred:
         notes.append(f"The raw weights are incomplete: {', '.join(result.deferred)} is deferred.")
+    if verbose:
+        notes.append(_describe_normalisation(result))
     cross_section = with_error(result.cross_section, result.cross_section_error, " pb")
     row = [cross_section if sums is result else "" for sums in columns.values()]
-    meaning = (
-        f": {MEANINGS[result.norm]}" if result.norm and result.cross_section is not None else ""
-    )
-    notes.insert(0, f"Normalisation: {result.norm or 'unknown'}{meaning} ({result.norm_reason}).")
-    rows = comparison_rows(columns) if len(columns) > 1 else sums_rows(columns)
-    return "\n".join([table([*rows, ["cross section", *row]]), "", *notes])
+    text = "\n".join([table([*sums_rows(columns, verbose), ["cross section", *row]]), "", *notes])
+    files = [sample.info for sample in result.samples]
+    if result.before and all(f.reweighted and not f.declaration.deferred_pathways for f in files):
+        text += f"\n\n{describe_gain(result.before, result, result)}"
+    return text
+
+
+def _describe_normalisation(result: Statistics) -> str:
+    from arcane_cli.method.normalisation import MEANINGS
+
+    known = result.norm and result.cross_section is not None
+    meaning = f": {MEANINGS[result.norm]}" if result.norm and known else ""
+    return f"Normalisation: {result.norm or 'unknown'}{meaning} ({result.norm_reason})."
 
 
 def _describe_processes(result: Statistics) -> str:
@@ -108,6 +116,8 @@ def _describe_processes(result: Statistics) -> str:
 
 def _describe_parts(parts: Parts, total: Sums) -> str:
     floor = with_error(parts.sp_visible, parts.sp_visible_error)
+    if parts.sp_visible is None and parts.sp_visible_at_most is not None:
+        floor = f"at most {number(parts.sp_visible_at_most, 2)}"
     rows = [
         ["part of CV²", "estimate" if parts.estimated else "value", "removed by"],
         ["signs of visible events, SP[V]", floor, "nothing: the floor"],

@@ -42,11 +42,11 @@ def _describe(training: Training) -> str:
         *(
             f"Term {term.name}: {len(term.basis)} basis functions of {', '.join(term.latent)}."
             for term in training.description.terms
-            if term.latent
+            if term.latent and common.is_verbose()
         ),
         "",
         "On held-out events:",
-        table(sums_rows(columns)),
+        table(sums_rows(columns, common.is_verbose())),
     ]
     if result.channel_average is not None:
         lines += ["", "The records have f, so channel-average works on them without a model."]

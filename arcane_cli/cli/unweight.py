@@ -19,4 +19,4 @@ def unweight(**arguments: Any) -> None:
     Works on any LHE, HepMC or ROOT file. Signs stay as they are, and so do history records. IN and
     OUT may be - for a pipe; OUT's name sets its format and compression.
     """
-    common.say(describe_result(api.unweight(**arguments)))
+    common.say(describe_result(api.unweight(**arguments), common.is_verbose()))

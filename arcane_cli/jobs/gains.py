@@ -2,88 +2,180 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import UNDEFINED, count, percent, sums_rows, table, with_error
+from arcane_cli.jobs.tables import (
+    COST,
+    F_NEG,
+    REFERENCE_EVENTS,
+    UNDEFINED,
+    count,
+    events_to_simulate,
+    percent,
+    sums_rows,
+    table,
+    with_error,
+)
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.rewriting.result import Result
     from arcane_cli.jobs.stats.preview import Preview
     from arcane_cli.method.statistics import Sums
 
-_PER = 1000
+COST_MEANING = (
+    f"Events to simulate: how many match the precision of {REFERENCE_EVENTS:,} equal, positive "
+    "weights."
+)
+_NO_GAIN = "ARCANE adds the deferred contribution, which the input lacks, so no gain can be quoted."
+# A file gets a row of its own if its unequal weights cost this much more than equal ones.
+_UNEVEN = 1.02
+# In errors. The exactness tests decide; this only chooses the words.
+_USUAL_NOISE = 3.0
+_ROUNDING = 1e-9
 
 
-def events_needed(sums: Sums) -> float | None:
-    """How many such events are as precise as 1,000 of one positive weight."""
-    return None if sums.cv2 is None else _PER * (1 + sums.cv2)
+def describe_saving(before: Sums, after: Sums, verb: str = "saves") -> str:
+    """ARCANE's own part: both samples are taken as unweighted, which needs no records."""
+    if before.cost_factor is None or after.cost_factor is None:
+        return "The weights cancel, so no gain can be quoted."
+    saved = 1 - after.cost_factor / before.cost_factor
+    if abs(saved) < 0.005:
+        return "That leaves as many events to simulate as unweighting alone."
+    if saved < 0:
+        return f"That makes {percent(-saved, 2)} more events to simulate than unweighting alone."
+    share = percent(saved, 2 if saved < 0.99 else 4)
+    return f"That {verb} {share} of the events to simulate, compared with unweighting alone."
 
 
-def comparison_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
-    """Samples of different sizes side by side. A total N_eff would compare their sizes."""
-    heading, *rows = sums_rows(columns)
-    needed = (count(events_needed(sums)) for sums in columns.values())
-    rows = [row for row in rows if row[0] != "effective events"]
-    return [heading, [f"events per {_PER:,} effective", *needed], *rows]
+def cost_rows(before: Sums, after: Sums, written: Sums | None = None) -> list[list[str]]:
+    """Each step apart. `written` is a file's own weights, which may not be equal."""
+
+    def row(label: str, sums: Sums, unweighted: bool) -> list[str]:
+        f_neg = with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+        return [label, f_neg, count(events_to_simulate(sums, unweighted))]
+
+    rows = [
+        ["", F_NEG, COST],
+        row("as generated", before, False),
+        row("after unweighting alone", before, True),
+        row("after ARCANE and unweighting", after, True),
+    ]
+    if written and written.cv2 and 1 + written.cv2 > _UNEVEN * (written.cost_factor or 0):
+        rows.append(row("as written, with unequal weights", written, False))
+    return rows
 
 
-def describe_gain(before: Sums, after: Sums, reweighted: bool = True) -> str | None:
-    old, new = events_needed(before), events_needed(after)
-    if old is None or new is None or before.cost_factor is None:
-        return None
-    text = f"Events to simulate for the same precision: {count(new)} in place of {count(old)}"
-    # Rejection alone gives part of the gain, and needs no records.
-    alone = _PER * before.cost_factor
-    if reweighted and alone < 0.995 * old and abs(alone / new - 1) > 0.005:
-        text += f", or of {count(alone)} after unweighting alone"
+def describe_gain(before: Sums, after: Sums, written: Sums | None = None) -> str:
+    return (
+        f"ARCANE takes the negative share of the weight {_from_to(before, after)}.\n"
+        f"{describe_saving(before, after)}\n\n{table(cost_rows(before, after, written))}"
+    )
+
+
+def _from_to(before: Sums, after: Sums) -> str:
+    return f"from {percent(before.f_neg, 2)} to {percent(after.f_neg, 2)}"
+
+
+def describe_preview(preview: Preview, deferred: bool, verbose: bool) -> str:
+    """The same events before and after."""
+    before, after = preview.before, preview.after
+    assert after is not None
+    lines = [f"`arcane reweight` would take f_neg {_from_to(before, after)}."]
+    if not preview.all_events:
+        lines[0] += f" That is from the first {before.events:,} events; --preview uses all."
+    if deferred:
+        lines.append(_NO_GAIN)
+    else:
+        lines += [describe_saving(before, after, "would save"), "", table(cost_rows(before, after))]
+    if verbose:
+        columns = {"now": before, "with channel-average, not unweighted": after}
+        lines += ["", table(sums_rows(columns, verbose))]
+    return "\n".join(lines)
+
+
+def describe_result(result: Result, verbose: bool = False) -> str:
+    rows = sums_rows({"before": result.before, "after": result.after}, verbose)
+    sections = (result.cross_section_before, result.cross_section_after)
+    if verbose and any(sections):
+        rows.append(["cross section", *map(_in_pb, sections)])
+    if result.reweighted and not result.deferred:
+        gain = describe_gain(result.before, result.unrejected or result.after, result.after)
+        tables = [gain, *[table(rows)] * verbose]
+    else:
+        tables = [*[_NO_GAIN] * result.deferred, table(rows)]
+    lines = [COST_MEANING, _kept(result), *_cross_section(result), *_tests(result)]
+    return "\n\n".join([*tables, "\n".join([*lines, *(_details(result) if verbose else ())])])
+
+
+def _in_pb(cross_section: tuple[float, float] | None) -> str:
+    return with_error(*cross_section, " pb") if cross_section else UNDEFINED
+
+
+def _kept(result: Result) -> str:
+    after = result.after
+    text = f"Kept {after.events:,} of {result.before.events:,} events"
+    text += f", {count(after.negative_events) if after.negative_events else 'none'} of them negative"
+    if result.overweight_events:
+        text += f" and {result.overweight_events:,} heavier than the rest"
     return text + "."
 
 
-def describe_result(result: Result) -> str:
-    rows = comparison_rows({"before": result.before, "after": result.after})
-    sections = (result.cross_section_before, result.cross_section_after)
-    if any(sections):
-        cells = (with_error(s[0], s[1], " pb") if s else UNDEFINED for s in sections)
-        rows.append(["cross section", *cells])
-    lead = describe_gain(result.before, result.after, result.verdict is not None)
-    if result.deferred:
-        lead = "The weights before lack the deferred contribution, so no gain can be quoted."
-    return "\n".join([*([lead, ""] if lead else []), table(rows), "", *_notes(result)])
+def _cross_section(result: Result) -> Iterator[str]:
+    """Before and after, and which step made how much of the difference."""
+    before, after = result.cross_section_before, result.cross_section_after
+    if before and after:
+        yield f"Cross section: {_in_pb(before)} before, {_in_pb(after)} after."
+    elif after:
+        yield f"Cross section: {_in_pb(after)}."
+    if result.deferred or result.before.cancels or (result.reweighted and not result.correction):
+        return
+    moved, error = (x / result.before.sum_w for x in result.correction or (0.0, 0.0))
+    if abs(moved) > _ROUNDING:
+        change = _change(moved, abs(error))
+        if abs(moved) <= _USUAL_NOISE * abs(error):
+            yield f"  The correction leaves it in place, within errors: {change}."
+        else:
+            yield f"  The correction moves it by {change}, an unusual amount; see `arcane check`."
+    elif result.reweighted:
+        yield "  The correction leaves it in place."
+    if before and after and before[0] and result.w_ref and not result.after.cancels:
+        rest = after[0] / before[0] - 1 - moved
+        noise = abs(result.rejection_error / result.after.sum_w * after[0] / before[0])
+        if abs(rest) > _ROUNDING:
+            what = "rest" if abs(moved) > _ROUNDING else "difference"
+            yield f"  The {what} is the noise of dropping events at random: {_change(rest, noise)}."
 
 
-def _notes(result: Result) -> Iterator[str]:
-    yield f"Normalisation: {result.norm_before or 'unknown'} ({result.norm_reason})."
-    if result.w_ref is not None:
+def _change(share: float, error: float) -> str:
+    text = with_error(share, error, " %", 100) if error > _ROUNDING else percent(share, 2)
+    return "+" * (share > 0) + text
+
+
+def _tests(result: Result) -> Iterator[str]:
+    if (verdict := result.verdict) and verdict.passed:
+        if verdict.tests:
+            yield f"The records pass {verdict.tests:,} exactness tests."
+        else:
+            yield "There are too few events to test the records."
+
+
+def _details(result: Result) -> Iterator[str]:
+    from arcane_cli.method.normalisation import MEANINGS
+
+    verdict = result.verdict
+    if verdict and verdict.particle_share is not None and verdict.particle_share < 1:
+        share = percent(verdict.particle_share, 2)
+        yield f"The tests on particles used {share} of the events; `arcane check` uses all."
+    yield f"Normalisation of the input: {result.norm_before or 'unknown'} ({result.norm_reason})."
+    if result.norm_after in MEANINGS:
+        yield f"In the output, {MEANINGS[result.norm_after]}."
+    if result.w_ref is None:
+        return
+    yield f"Unweighted with W_ref = {result.w_ref:.6g}, at efficiency {percent(result.efficiency)}."
+    if (every := result.unrejected) and every.n_eff and result.after.events < every.events:
         yield (
-            f"Unweighted with W_ref = {result.w_ref:.6g}, at efficiency "
-            f"{percent(result.efficiency)}; {result.overweight_events:,} events stay overweight."
+            f"Unweighting spends generated events to save simulated ones: it leaves an N_eff of "
+            f"{count(result.after.n_eff)}, where all {every.events:,} would give "
+            f"{count(every.n_eff)}."
         )
-        if (every := result.unrejected) and every.n_eff and result.after.events < every.events:
-            yield (
-                f"Rejection spends generated events to save simulated ones: it leaves "
-                f"{count(result.after.n_eff)} effective events, where all {every.events:,} "
-                f"would give {count(every.n_eff)}."
-            )
-    if (verdict := result.verdict) and verdict.passed and verdict.tests:
-        yield f"The records pass {verdict.tests:,} exactness tests."
-        if verdict.particle_share is not None and verdict.particle_share < 1:
-            share = percent(verdict.particle_share, 2)
-            yield f"Those on particles used {share} of the events; `arcane check` uses all."
-
-
-def describe_preview(preview: Preview, deferred: bool) -> str:
-    """The same events before and after."""
-    assert preview.after is not None
-    part = f"the first {preview.before.events:,} recorded events (--preview uses all)"
-    scope = "all events" if preview.all_events else part
-    gain = None if deferred else describe_gain(preview.before, preview.after)
-    rows = comparison_rows({"now": preview.before, "if reweighted": preview.after})
-    return "\n".join(
-        [
-            f"If reweighted with channel-average, before unweighting, from {scope}:",
-            *filter(None, [gain]),
-            "",
-            table([row for row in rows if row[0] != "sum of weights"]),
-        ]
-    )

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from arcane_cli.method.statistics import Sums
 
 UNDEFINED = "n/a"
+F_NEG, COST = "negative share f_neg", "events to simulate"
+REFERENCE_EVENTS = 1000
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -22,7 +25,11 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    return UNDEFINED if value is None else f"{value:.{digits}g}"
+    """To so many significant digits, with an exponent only if it is very large or very small."""
+    if value is None:
+        return UNDEFINED
+    rounded = f"{value:.{digits}g}"
+    return f"{Decimal(rounded):,f}" if 1e-4 <= abs(value) < 1e9 else rounded
 
 
 def count(value: float | None) -> str:
@@ -30,7 +37,7 @@ def count(value: float | None) -> str:
 
 
 def percent(value: float | None, digits: int = 3) -> str:
-    return UNDEFINED if value is None else f"{100 * value:.{digits}g} %"
+    return UNDEFINED if value is None else f"{number(100 * value, digits)} %"
 
 
 def with_error(value: float | None, error: float | None, unit: str = "", scale: float = 1) -> str:
@@ -46,18 +53,28 @@ def with_error(value: float | None, error: float | None, unit: str = "", scale: 
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
 
 
-def sums_rows(columns: Mapping[str, Sums]) -> list[list[str]]:
+def events_to_simulate(sums: Sums, unweighted: bool = False) -> float | None:
+    """How many such events are as precise as `REFERENCE_EVENTS` of equal, positive weight."""
+    spread = sums.sp if unweighted else sums.cv2
+    return None if spread is None else REFERENCE_EVENTS * (1 + spread)
+
+
+def sums_rows(columns: Mapping[str, Sums], verbose: bool = False) -> list[list[str]]:
     each = list(columns.values())
     heading = [["", *columns]] if any(columns) else []
-    return [
+    rows = [
         *heading,
         ["events", *(f"{s.events:,}" for s in each)],
         ["negative events", *(f"{s.negative_events:,}" for s in each)],
-        ["sum of weights", *(number(s.sum_w, 7) for s in each)],
-        ["f_neg (by weight)", *(with_error(s.f_neg, s.f_neg_error, " %", 100) for s in each)],
-        ["SP", *(with_error(s.sp, s.sp_error) for s in each)],
-        ["cost factor 1 + SP", *(number(s.cost_factor) for s in each)],
-        ["CV²", *(number(s.cv2) for s in each)],
-        ["effective events", *(count(s.n_eff) for s in each)],
-        ["unweighting efficiency", *(percent(s.unweighting_efficiency) for s in each)],
+        [F_NEG, *(with_error(s.f_neg, s.f_neg_error, " %", 100) for s in each)],
+        ["sign problem SP", *(with_error(s.sp, s.sp_error) for s in each)],
+        [COST, *(count(events_to_simulate(s)) for s in each)],
     ]
+    details = [
+        ["cost factor 1 + SP", *(number(s.cost_factor) for s in each)],
+        ["spread of weights CV²", *(number(s.cv2) for s in each)],
+        ["effective events N_eff", *(count(s.n_eff) for s in each)],
+        ["mean |w| / largest |w|", *(percent(s.unweighting_efficiency) for s in each)],
+        ["sum of weights", *(number(s.sum_w, 7) for s in each)],
+    ]
+    return rows + details if verbose else rows

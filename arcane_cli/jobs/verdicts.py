@@ -28,17 +28,19 @@ def describe_scope(verdict: Verdict) -> str:
     return text
 
 
-def describe_reach(term: TermSummary) -> Iterator[str]:
+def describe_reach(term: TermSummary, verbose: bool = True) -> Iterator[str]:
+    """How large a bias the tests could have seen. In short, for the default function alone."""
     for each in term.closures:
-        what = "the shift" if each.name == "shift" else f"W_Δ of {each.name}"
-        shift = with_error(each.bias, each.error, " %", 100)
-        yield (
-            f"Closure: {what} moves the cross section by {shift}. "
-            f"This sample could have revealed a bias of {percent(each.detectable, 2)}."
-        )
+        if verbose or each.name != "hard-remainder":
+            what = "Its recorded shift" if each.name == "shift" else f"W_Δ of {each.name}"
+            moved = with_error(each.bias, each.error, " %", 100)
+            yield (
+                f"{what} moves the cross section by {moved}. "
+                f"This sample could have revealed a bias of {percent(each.detectable, 2)}."
+            )
     if term.detectable_latent_cut:
         cut = percent(term.detectable_latent_cut, 2)
-        yield f"It could have revealed a cut that removes {cut} from the end of a latent."
+        yield f"The tests could have revealed a cut that removes {cut} from the end of a latent."
 
 
 def variation_rows(variations: Sequence[VariationSummary]) -> list[list[str]]:

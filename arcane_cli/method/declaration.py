@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from arcane_cli.manual import manual_page
 from arcane_cli.errors import InputError, quote, warn
 from arcane_cli.method.spelling import likely_slips
 from arcane_cli.method.terms import Pathway as Pathway
@@ -67,7 +68,7 @@ class Declaration:
         except ValueError as error:
             raise InputError(
                 f"{place}: the <arcane> declaration is invalid: {error}.\n"
-                "Correct it as docs/record-format.md describes."
+                f"Correct it as {manual_page('record-format')} describes."
             ) from None
 
     @property

@@ -64,7 +64,7 @@ class Listing:
             name,
             "hepmc",
             run.declaration,
-            Evidence(declared=run.declaration.norm, running=True),
+            Evidence(declared=run.declaration.norm, producer=run.producer, running=True),
             tuple(name for i, name in enumerate(weights.meanings) if i != weights.nominal),
             _beams(lines),
             run.declaration.reweighted or bool(weights.ours),

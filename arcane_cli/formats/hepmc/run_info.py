@@ -43,6 +43,7 @@ class RunInfo:
         self._names = _NAMES.search(text, self._body)
         self._declaration = _DECLARATION.search(text, self._body)
         self.from_sherpa = bool(_SHERPA.search(text, self._body))
+        self.producer = "Sherpa" if self.from_sherpa else None
         self.in_pb = not _NOT_IN_PB.search(text, self._body)
         self.declaration = Declaration()
         if found := self._declaration:

@@ -30,6 +30,7 @@ _PRODUCERS = (
     ("Sherpa", (b"<SHRunCard", b"created by SHERPA")),
     ("JHUGen", (b"JHUGenerator", b"JHUGen.py", b"./JHUGen")),
     ("Whizard", (b"WHIZARD",)),
+    ("POWHEG", (b"POWHEG",)),
 )
 # The first that is there holds: MadGraph's count, that of LHEF 2, and what the run card asked for.
 _EVENT_COUNTS = (

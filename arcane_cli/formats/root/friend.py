@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from arcane_cli.manual import manual_page
 from arcane_cli.errors import listed, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import names
@@ -33,7 +34,7 @@ def open_friend(source: RootSource, target: str, spec: OutputSpec) -> Iterator[S
     if stale:
         warn(
             f"the friend has only the nominal weight; {listed(stale)} must be combined with it as "
-            "docs/root.md shows."
+            f"{manual_page('root')} shows."
             + " A declared variation has a W_Δ branch of its own."
             * bool(spec.variation_parts)
         )

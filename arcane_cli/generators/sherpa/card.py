@@ -10,6 +10,7 @@ from pathlib import Path
 
 import yaml
 
+from arcane_cli.manual import manual_page
 from arcane_cli.errors import InputError, MissingInputError, accessing
 
 # These act after the hard process, or are set by us. Any other setting may change the integration.
@@ -41,7 +42,8 @@ class Card:
         if "MC@NLO" not in text:
             raise InputError(
                 f"{name} has no MC@NLO process, so there is nothing to record.\n"
-                "Give a process 'NLO_Mode: MC@NLO'; docs/sherpa.md has a card to start from."
+                f"Give a process 'NLO_Mode: MC@NLO'; {manual_page('sherpa')} has a card to "
+                "start from."
             )
         words = {word for _, value in entries for word in _words(value)} - _OUR_FILES
         folder = Path(name).parent

@@ -64,4 +64,14 @@ class Campaign:
             rejection_error,
             unrejected=plan.survey.new.total if surveyed_these else None,
             deferred=any(shard.deferred for shard in shards),
+            reweighted=plan.recipe.settings.step == "reweight",
+            correction=_correction(shards),
         )
+
+
+def _correction(shards: list[Finished]) -> tuple[float, float] | None:
+    """None if a receipt of an earlier release lacks it."""
+    parts = [shard.correction for shard in shards if shard.correction]
+    if len(parts) < len(shards):
+        return None
+    return sum(part[0] for part in parts), math.hypot(*(part[1] for part in parts))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ class Finished:
     marks: str = ""  # of its events
     process: int = 0  # its position in the plan
     deferred: bool = False  # whether the weights before lacked a deferred contribution
+    correction: Sequence[float] | None = None  # ΣW_Δ and its error
 
     @property
     def glimpse(self) -> Glimpse | None:

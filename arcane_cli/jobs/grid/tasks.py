@@ -64,6 +64,7 @@ def process_shard(
         str(glimpse.marks) if glimpse else "",
         process,
         result.deferred,
+        result.correction,
     )
     receipt.write(finished)
     return finished

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -9,7 +10,8 @@ from dataclasses import replace
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.jobs.passes.rationing import Ration
 from arcane_cli.jobs.passes.showing import Showing
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.declaration import Declaration, Term
+from arcane_cli.method.exactness.residuals import CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.exactness.verdict import Verdict, judge
 from arcane_cli.method.history import History
@@ -59,3 +61,16 @@ class Audit:
         self.unweighted |= applied
         self._verdicts.append(judge(info.name, tallies, applied))
         merge_tallies(self.pooled.setdefault(info.declaration.terms, []), deepcopy(tallies))
+
+
+def tested_closure(
+    verdict: Verdict, strategy: str | None, declaration: Declaration
+) -> tuple[float, float] | None:
+    """The share of the cross section that W_Δ moves, and its error, if the tests know them."""
+    stages = {term.stage for term in declaration.terms}
+    if strategy not in (CHANNEL_AVERAGE, HARD_REMAINDER) or len(stages) > 1:
+        return None
+    parts = [c for term in verdict.terms for c in term.closures if c.name in (strategy, SHIFT)]
+    if not parts:
+        return None
+    return sum(part.bias for part in parts), math.hypot(*(part.error for part in parts))

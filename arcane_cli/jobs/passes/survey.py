@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray, first_true
 from arcane_cli.errors import ExactnessError, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
@@ -51,6 +52,10 @@ EVENT = np.dtype(
     ]
 )
 _ROW = [("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")]
+_RECORDING_COMMANDS = {
+    "MadGraph": "arcane madgraph SCRIPT events.lhe.gz -n 20000",
+    "Sherpa": "arcane sherpa CARD events.lhe.gz -n 20000",
+}
 EventTable = NDArray[Any]
 RowTable = NDArray[Any]
 
@@ -136,17 +141,28 @@ def require_records(info: FileInfo) -> None:
             "Start from the generator's file; `stats` and `unweight` work on this one."
         )
     if not info.declaration.terms:
-        raise no_records(f"{info.name} has no history records")
+        raise no_records(f"{info.name} has no history records", info)
 
 
-def no_records(what: str) -> InputError:
+def no_records(what: str, info: FileInfo | None = None) -> InputError:
+    """With `info`, the way out is that for the generator that the header names."""
+    generator = info.evidence.producer if info else None
+    if generator in _RECORDING_COMMANDS:
+        way_out = (
+            f"This file is from {generator}. To get records from an MC@NLO run, make the events "
+            f"again with\n  {_RECORDING_COMMANDS[generator]}"
+        )
+    else:
+        way_out = (
+            "`arcane madgraph` and `arcane sherpa` make events with records. For "
+            f"{generator or 'another generator'}, {manual_page('recording')} shows its authors "
+            "how to write them."
+        )
     return InputError(
         f"{what}.\n"
-        "ARCANE moves weight among the hidden pathways that lead to one event, so the generator "
-        "must record, for each event, the pathway taken and every pathway's sampling density. "
-        "That cannot be worked out from the events afterwards.\n"
-        "`arcane unweight` and `arcane stats` work on any file. docs/recording.md shows how to "
-        "make a generator write the records, and docs/record-format.md defines them."
+        "ARCANE needs to know by which pathways the generator could have made each event, and how "
+        f"likely each was. That cannot be worked out afterwards.\n{way_out}\n"
+        "`arcane unweight` and `arcane stats` work on any file."
     )
 
 

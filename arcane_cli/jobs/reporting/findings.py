@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
+from arcane_cli.jobs.passes.audit import tested_closure
 from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.stats.summary import Statistics
 from arcane_cli.method.exactness.noise import score_limit
-from arcane_cli.method.exactness.residuals import CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT
 from arcane_cli.method.exactness.verdict import VariationSummary, Verdict
 from arcane_cli.method.statistics import Sums
 from arcane_cli.method.trade_off import Choice
@@ -132,15 +131,10 @@ class Findings:
     @property
     def tested_closure(self) -> tuple[float, float] | None:
         """What W_Δ moves of the cross section, and its error, as the exactness tests have it."""
-        terms = self.statistics.samples[0].info.declaration.terms
-        built_in = self.strategy in (CHANNEL_AVERAGE, HARD_REMAINDER)
-        if not (self.verdicts and built_in) or len({term.stage for term in terms}) > 1:
+        if not self.verdicts:
             return None
-        summaries = self.verdicts[-1].terms
-        parts = [c for term in summaries for c in term.closures if c.name in (self.strategy, SHIFT)]
-        if not parts:
-            return None
-        return sum(part.bias for part in parts), math.hypot(*(part.error for part in parts))
+        declaration = self.statistics.samples[0].info.declaration
+        return tested_closure(self.verdicts[-1], self.strategy, declaration)
 
     def worst_bin(self) -> Place | None:
         """Where f_neg is highest, less two errors for luck; None if no bin stands out."""

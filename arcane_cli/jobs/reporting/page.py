@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib import resources
 
-from arcane_cli.jobs.gains import comparison_rows
 from arcane_cli.jobs.reporting import figures
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
@@ -68,7 +67,7 @@ def _weights(findings: Findings) -> Iterator[Markup]:
     if totals is not None:
         columns = {"before": totals[0], "after": totals[1]}
     # The unit of the sums differs from one column to the next.
-    rows = comparison_rows(columns) if findings.kind is Kind.OUTPUT else sums_rows(columns)
+    rows = sums_rows(columns, verbose=True)
     numbers = table([row for row in rows if row[0] != "sum of weights"])
     svg = figures.as_svg(figures.weights_figure(findings))
     yield element("div", numbers, picture(svg, "the distribution of event weights"), kind="pair")
@@ -98,7 +97,7 @@ def _unweighting(findings: Findings) -> Iterator[Markup]:
     sums = findings.whole.after.total
     options = [f"--overweight {c.overweight:g}" if c.overweight else "default" for c in choices]
     outcomes = [(choice.events, choice.n_eff) for choice in choices]
-    rows = [["option", "events kept", "share", "effective events", "events per 1,000 effective"]]
+    rows = [["option", "events kept", "share", "effective events", "events to simulate"]]
     rows += [
         [option, count(kept), percent(kept / sums.events), count(n_eff), count(1000 * kept / n_eff)]
         for option, (kept, n_eff) in zip(

@@ -29,6 +29,8 @@ class Result:
     rejection_error: float  # the part of the error on `after.sum_w` that rejection adds
     unrejected: Sums | None = None  # the new weights of all events, in the input's unit
     deferred: bool = False  # whether the weights before lack a deferred contribution
+    reweighted: bool = False  # or only unweighted
+    correction: tuple[float, float] | None = None  # ΣW_Δ and its error, in the input's unit
 
 
 def stored_sums(result: Result) -> dict[str, object]:

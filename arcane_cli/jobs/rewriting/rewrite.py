@@ -5,6 +5,7 @@ A plan replaces the second step. The other two then need not wait for each other
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,9 +15,10 @@ from arcane_cli.errors import FileAccessError, listed, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import open_source, output_for
+from arcane_cli.jobs.passes.audit import tested_closure
 from arcane_cli.jobs.passes.declared_variations import DeltasById
 from arcane_cli.jobs.passes.scanning import BlockWork, Task, chunk_tasks
-from arcane_cli.jobs.passes.survey import RowTable, Survey, Surveyor, batch_of
+from arcane_cli.jobs.passes.survey import EventTable, RowTable, Survey, Surveyor, batch_of
 from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
@@ -66,6 +68,11 @@ class _Job:
         self._source, self._run = request.source, request.run
         self._verdict: Verdict | None = None
         self.survey = Survey()
+        self._correction_squares = 0.0
+
+    def _add(self, table: EventTable) -> None:
+        self.survey.add(table)
+        self._correction_squares += float(((table["new"] - table["raw"]) ** 2).sum())
 
     def survey_into(self, ledger: Ledger) -> None:
         with start_workers(self._run.jobs, self._surveyor.work) as workers:
@@ -73,7 +80,7 @@ class _Job:
                 ledger.append(measured)
         self._verdict = self._surveyor.conclude(self._run.force)
         for _, table in ledger.windows():
-            self.survey.add(table)
+            self._add(table)
 
     def write(self, decision: Decision, ledger: Ledger) -> Result:
         result = self._result(decision)
@@ -94,7 +101,7 @@ class _Job:
                 def surveyed() -> Iterator[Task]:
                     for chunk, measured in self._surveyor.measurements(workers):
                         position = self.survey.raw.events
-                        self.survey.add(measured.table)
+                        self._add(measured.table)
                         decision.harvest.add(position, measured.table)
                         yield chunk, measured.rows, position
 
@@ -149,7 +156,18 @@ class _Job:
             rejection_error=harvest.rejection_error(decision.convention, self._run.friend),
             unrejected=self.survey.new.total,
             deferred=bool(info.declaration.deferred_pathways) and not info.reweighted,
+            reweighted=self._verdict is not None,
+            correction=self._correction(),
         )
+
+    def _correction(self) -> tuple[float, float] | None:
+        """With the error that `check` gives it, if the tests know the function."""
+        if self._verdict is None or (corrector := self._surveyor.corrector) is None:
+            return None
+        before = self.survey.raw.sum_w
+        tested = tested_closure(self._verdict, corrector.name, self._source.info.declaration)
+        error = tested[1] * abs(before) if tested else math.sqrt(self._correction_squares)
+        return self.survey.new.total.sum_w - before, error
 
     def _step(self, decision: Decision, result: Result | None) -> dict[str, object]:
         """The attributes of this run's `<applied>` element."""
@@ -207,6 +225,8 @@ class _Job:
 
 def _warn_of(request: Request, decision: Decision, result: Result) -> None:
     idwtup, converted = request.source.info.evidence.idwtup, decision.convention.converted
+    # Trial counts become 1, so whoever divides by their sum still gets the cross section.
+    converted &= not (request.for_shower and result.norm_before == "trials")
     if converted and request.for_shower and idwtup is not None:
         warn(
             f"the output has IDWTUP {-4 if decision.signed else 4}, and its mean weight is the "

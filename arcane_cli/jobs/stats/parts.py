@@ -22,6 +22,10 @@ from arcane_cli.method.history import History
 from arcane_cli.method.statistics import Sums
 
 _FAILED = "The records fail the exactness tests, so only SP and CV² are known."
+_BOUND_ONLY = (
+    "The records are approximate, so they cannot divide CV². The floor is at most the SP that "
+    "reweighting leaves."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Parts:
     estimated: bool
     records_pass: bool
     notes: tuple[str, ...]
+    # The SP that channel averaging leaves. No exact reweighting gets below SP[V].
+    sp_visible_at_most: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self) | {"notes": list(self.notes)}
@@ -45,6 +51,7 @@ def conditional_means(history: History) -> tuple[FloatArray, FloatArray]:
     """E[W | V] and E[|W| | V] for each row; nan where the records do not give them.
 
     Stages are taken as independent at a given V. Deferred pathways are in neither, as in W.
+    The first is the weight after channel averaging, and so the true mean only for exact p and f.
     """
     means = {stage: weight.copy() for stage, weight in history.stage_weights.items()}
     sizes = {stage: np.abs(weight) for stage, weight in history.stage_weights.items()}
@@ -54,14 +61,11 @@ def conditional_means(history: History) -> tuple[FloatArray, FloatArray]:
         mean = f.sum(axis=1) / density
         # With one pathway and a shift, f may be this event's weight and not the mean at V.
         only_shifts = records.term.shift and len(records.term.pathways) == 1
-        if stages.count(stage) == 1 and not only_shifts:
-            means[stage][records.rows] = mean
-            sizes[stage][records.rows] = np.abs(f).sum(axis=1) / density
-        else:
-            # Each term gives one summand of the stage weight, which says little of the sum's size.
-            moved = 0 if only_shifts else mean - records.of_taken(f) / records.of_taken(records.p)
-            means[stage][records.rows] += moved + records.shift
-            sizes[stage][records.rows] = np.nan
+        moved = (records.of_taken(records.p) * mean - records.of_taken(f)) / records.density
+        means[stage][records.rows] += (0 if only_shifts else moved) + records.shift
+        # Of terms that share a stage, each gives a summand, which says little of the sum's size.
+        whole = stages.count(stage) == 1 and not only_shifts
+        sizes[stage][records.rows] = np.abs(f).sum(axis=1) / density if whole else np.nan
     mean = history.factor * np.prod(list(means.values()), axis=0)
     size = np.abs(history.factor) * np.prod(list(sizes.values()), axis=0)
     return mean, size
@@ -101,18 +105,28 @@ class PartsTally:
             )
             return Parts(None, None, None, None, None, False, False, (_FAILED,))
         sp_visible, sp_hidden = self._divide_sp(total)
-        spread_hidden, spread_visible = self._divide_spread(total)
+        reached, approximate = sp_visible, self._approximate()
+        spreads = (None, None) if approximate else self._divide_spread(total)
+        notes = list(self._limits(total))
+        if approximate and reached:
+            sp_visible = sp_hidden = None
+            notes.insert(0, _BOUND_ONLY)
         estimates = list(self._estimates()) if sp_visible is not None else []
         return Parts(
             sp_visible,
             sp_hidden,
-            spread_hidden,
-            spread_visible,
+            *spreads,
             None if sp_visible is None else self._means.sp_error,
-            bool(estimates),
+            approximate or bool(estimates),
             True,
-            (*estimates, *self._limits(total)),
+            (*estimates, *notes),
+            reached,
         )
+
+    def _approximate(self) -> bool:
+        """Whether averaging leaves a spread at one visible event, which hides the floor."""
+        shifts = any(each.term.shift for terms in self._audit.pooled.values() for each in terms)
+        return shifts or bool(self._count(OFF_F) or self._count(OFF_P))
 
     def _divide_sp(self, total: Sums) -> tuple[float | None, float | None]:
         if total.sp is None or (floor := self._means.sp) is None or not np.isfinite(floor):
@@ -135,13 +149,6 @@ class PartsTally:
         return int(sum(term.pathways[row].sum() for term in terms))
 
     def _estimates(self) -> Iterator[str]:
-        if count := self._count(OFF_F):
-            yield (
-                f"The parts are estimates: in {count:,} records weight × density is not f, so f "
-                "is approximate or the weight depends on more than the pathway."
-            )
-        if count := self._count(OFF_P):
-            yield f"The parts are estimates: in {count:,} records the density is not p."
         if any(len(terms) > 1 for terms in self._audit.pooled):
             yield "The parts are estimates: the terms are taken as independent at a given V."
         if self._audit.unweighted:
@@ -155,15 +162,15 @@ class PartsTally:
             yield "The weights cancel, so CV² is undefined."
         elif count := self._count(UNKNOWN_F):
             yield f"f is nan in {count:,} records, so only SP and CV² are known."
-        elif not np.isfinite(self._scatter):
+        elif not np.isfinite(self._scatter) and not self._approximate():
             yield (
                 "Only the sum of the last two parts is known: the records do not give E[|W| | V] "
-                "for event groups, for a shift alone, or for terms that share a stage."
+                "for event groups, or for terms that share a stage."
             )
         if self._unrecorded_negative:
             yield (
                 f"{self._unrecorded_negative:,} negative events have no record. They keep their "
-                "weights, and count towards the floor."
+                "weights, whatever the function."
             )
         if any(any(term.deferred) for terms in self._audit.pooled for term in terms):
             yield "The parts are of the raw weights; the deferred contribution can move the floor."

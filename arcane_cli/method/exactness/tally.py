@@ -213,7 +213,7 @@ def _tally(
         varied_linear=varied_linear,
         weights=np.array([size.sum(), (size * size).sum()]),
         total_weight=float((np.abs(history.factor) * stage)[rows].sum())
-        + float(np.delete(history.factor, rows).sum()),
+        + float(np.delete(history.factor * stage, rows).sum()),
         chosen=len(picked),
         unreadable=len(rows) * shown.unreadable,
         largest_u=float(np.abs(residuals.u).max(initial=0)),

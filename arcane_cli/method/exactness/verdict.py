@@ -53,6 +53,7 @@ class TermSummary:
     notes: tuple[str, ...]
     closures: tuple[Closure, ...] = ()
     estimated: bool = False  # whether the records can only estimate the variance of W_Δ
+    advice: tuple[str, ...] = ()  # the notes that the sample's user can act on
 
 
 @dataclass(frozen=True)
@@ -164,9 +165,10 @@ def _summary(scores: Scores, threshold: float) -> TermSummary:
         _fraction(reach[k], whole),
         float(visible_cuts.min()) if len(visible_cuts) else None,
         pathways,
-        tuple(_notes(scores)),
+        (*_remarks(scores), *_advice(scores)),
         tuple(_closures(scores, reach)),
         bool(tally.term.shift or tally.pathways[t.OFF_P].any()),
+        tuple(_advice(scores)),
     )
 
 
@@ -178,20 +180,30 @@ def _closures(scores: Scores, reach: FloatArray) -> Iterator[Closure]:
             yield Closure(name, bias, error, _fraction(reach[row], whole))
 
 
-def _notes(scores: Scores) -> Iterator[str]:
+def _counted(scores: Scores, row: int, note: str) -> Iterator[str]:
     tally = scores.tally
-    for row, note in (
-        (t.UNKNOWN_F, "f is nan in {}, so closure is not tested there and only a model can help."),
-        (
-            t.OFF_F,
-            "weight × density is not f in {}. If f is an estimate, or the weight depends on more "
-            "than the pathway, that costs only efficiency; if not, one of the three is wrong.",
-        ),
-        (t.OFF_P, "density is not p in {}, as for an estimated p or a veto chain."),
-    ):
-        if (counts := tally.pathways[row]).any() and (scores.k > 1 or not tally.term.shift):
-            names = ", ".join(np.array(tally.term.names)[counts > 0])
-            yield note.format(f"{int(counts.sum()):,} of {tally.records:,} records (on {names})")
+    if (counts := tally.pathways[row]).any() and (scores.k > 1 or not tally.term.shift):
+        names = ", ".join(np.array(tally.term.names)[counts > 0])
+        yield note.format(f"{int(counts.sum()):,} of {tally.records:,} records (on {names})")
+
+
+def _remarks(scores: Scores) -> Iterator[str]:
+    """For the generator's author."""
+    yield from _counted(
+        scores,
+        t.OFF_F,
+        "weight × density is not f in {}. If f is an estimate, or the weight depends on more "
+        "than the pathway, that only lowers the gain; if not, one of the three is wrong.",
+    )
+    yield from _counted(
+        scores, t.OFF_P, "density is not p in {}, as for an estimated p or a veto chain."
+    )
+
+
+def _advice(scores: Scores) -> Iterator[str]:
+    tally = scores.tally
+    unknown = "f is nan in {}, so closure is not tested there and only a model can help."
+    yield from _counted(scores, t.UNKNOWN_F, unknown)
     if tally.unreadable:
         yield "Some particles could not be read, so no test was made in their observables."
     if scores.too_rare:

@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import ArcaneError, RowFault, quote
 from arcane_cli.method.declaration import Declaration
@@ -20,7 +21,8 @@ from arcane_cli.method.redistribution.view import RedistributionFunction, view_o
 
 _SUM_TOLERANCE = 1e-11
 CANCELLED = 1e-8
-_MEND_FUNCTION = "That would bias the sample. docs/plugins.md gives the rules for g."
+_RULES = f"{manual_page('plugins')} gives the rules for g."
+_MEND_FUNCTION = f"That would bias the sample. {_RULES}"
 
 
 class Corrector(Protocol):
@@ -104,7 +106,7 @@ class FunctionCorrector:
         cause = (
             f"in term {term}, for the batch that starts here, the function {self.name} {problem}."
         )
-        raise RowFault(records.rows[0], cause, "docs/plugins.md gives the rules for g.", term)
+        raise RowFault(records.rows[0], cause, _RULES, term)
 
 
 def weight_corrections(history: History, corrector: Corrector, shifts: bool = True) -> FloatArray:

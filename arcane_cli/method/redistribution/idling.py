@@ -24,7 +24,7 @@ def warn_of_no_correction(name: str, declaration: Declaration, strategy: str) ->
     if any(term.varies_f for term in declaration.terms):
         advice = "`arcane stats` shows what channel-average gives, and `arcane check` the pathways."
     elif any(term.latent for term in declaration.terms):
-        advice = "No term has a second pathway. To use the latents, train a model (docs/models.md)."
+        advice = "No term has a second pathway. To use the latents, see `arcane train`."
     else:
         advice = "No term has a second pathway to move weight to."
     warn(f"{name}: {strategy} changes no weight: W_Δ is 0 for every event.\n{advice}")

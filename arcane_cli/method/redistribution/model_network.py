@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import InputError
 from arcane_cli.method.redistribution.model_description import TermDescription
 
-MEND_MODEL = "Copy or train the model again; docs/models.md defines the format."
+MEND_MODEL = f"Copy or train the model again; {manual_page('models')} defines the format."
 # Kernels round differently for different shapes, so every call gets this many rows.
 ROWS = 256
 _TYPES: dict[str, type[np.floating]] = {"tensor(float)": np.float32, "tensor(double)": np.float64}

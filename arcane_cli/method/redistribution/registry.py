@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, cast
 
+from arcane_cli.manual import manual_page
 from arcane_cli.errors import MissingInputError, UsageError
 from arcane_cli.method.redistribution.channel_average import channel_average
 from arcane_cli.method.redistribution.hard_remainder import hard_remainder
@@ -61,8 +62,8 @@ def _load(name: str, load: Callable[[], Any]) -> RedistributionFunction:
     except (Exception, SystemExit) as error:
         raise UsageError(
             f"cannot load the strategy {name}: {type(error).__name__}: {error}\n"
-            "docs/plugins.md shows how to write one."
+            f"{manual_page('plugins')} shows how to write one."
         ) from error
     if not callable(function):
-        raise UsageError(f"the strategy {name} is not a function.\nSee docs/plugins.md.")
+        raise UsageError(f"the strategy {name} is not a function.\nSee {manual_page('plugins')}.")
     return cast(RedistributionFunction, function)

@@ -57,5 +57,5 @@ def require_f(view: Pathways) -> None:
             i,
             "f is nan, and this function needs every pathway's contribution",
             "Learn them with `arcane train FILE -o M.onnx`, then use `arcane reweight --model "
-            "M.onnx` (docs/models.md).",
+            "M.onnx`.",
         )

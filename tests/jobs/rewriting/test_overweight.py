@@ -71,20 +71,3 @@ def test_a_plan_takes_it_too(long_tail, tmp_path):
 def test_a_share_that_makes_no_sense_is_refused(long_tail, options):
     with pytest.raises(UsageError, match="--overweight"):
         unweight(long_tail, long_tail.with_name("out.lhe"), **options)
-
-
-def test_the_summary_leads_with_the_events_to_simulate(tmp_path):
-    toy = toys.two_pathways(3000)
-    said = arcane("reweight", toy.write(tmp_path / "in.lhe"), tmp_path / "out.lhe").stderr
-    weight = toy.weight
-    raw, alone = (
-        1000 * x / weight.mean() ** 2 for x in ((weight**2).mean(), abs(weight).mean() ** 2)
-    )
-    assert said.splitlines()[0] == (
-        f"Events to simulate for the same precision: 1,000 in place of {raw:,.0f}, "
-        f"or of {alone:,.0f} after unweighting alone."
-    )
-    said = arcane(
-        "reweight", toys.deferred(300).write(tmp_path / "in.lhe"), tmp_path / "o.lhe"
-    ).stderr
-    assert "no gain can be quoted" in said

@@ -168,10 +168,19 @@ def test_a_second_reweighting_is_refused(tmp_path):
             arcane_cli.reweight(tmp_path / name, tmp_path / "twice.lhe")
 
 
-def test_a_file_without_records_is_told_what_arcane_needs(tmp_path):
-    (tmp_path / "in.lhe").write_text(plain_text([1, -1, 2]))
+@pytest.mark.parametrize(
+    ("header", "way_out"),
+    [
+        ("", "For another generator, "),
+        ("<MGVersion>3.5.8</MGVersion>\n", "\n  arcane madgraph SCRIPT events.lhe.gz -n"),
+        ("<!-- created by SHERPA 3.0.1 -->\n", "\n  arcane sherpa CARD events.lhe.gz -n"),
+        ("<!-- file generated with POWHEG-BOX-V2 -->\n", "For POWHEG, "),
+    ],
+)
+def test_a_file_without_records_is_told_how_its_generator_gets_them(tmp_path, header, way_out):
+    (tmp_path / "in.lhe").write_text(plain_text([1, -1, 2], header=header))
     message = arcane("reweight", tmp_path / "in.lhe", tmp_path / "out.lhe", code=65).stderr
-    for part in ("no history records", "sampling density", "arcane unweight", "docs/recording.md"):
+    for part in ("no history records", way_out, "arcane unweight"):
         assert part in message
     assert not (tmp_path / "out.lhe").exists()
 

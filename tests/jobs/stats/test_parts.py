@@ -76,12 +76,20 @@ def test_unweighting_removes_the_last_two_parts_only(tmp_path):
     assert values(parts)[1:] == pytest.approx([hidden, 0, 0], rel=0.15)
 
 
-def test_estimated_contributions_are_flagged(tmp_path):
+def test_estimated_contributions_give_no_parts(tmp_path):
     toy = signed_toy(1000)
     toy.f = toy.f * [1.1, 0.9]
     path = toy.write(tmp_path / "in.lhe")
-    assert stats(path, parts=True).parts.estimated
-    assert "estimates: in 1,000 records" in arcane("stats", path, "--parts").stdout.decode()
+    parts = stats(path, parts=True).parts
+    assert (values(parts), parts.estimated) == ([None] * 4, True)
+
+
+def test_sherpas_approximate_records_give_only_the_bound_that_reweighting_reaches(tmp_path):
+    source = SAMPLE.with_name("drell_yan.lhe.gz")
+    reached = reweight(source, tmp_path / "out.lhe", unweight=False).after.sp
+    parts = stats(source, parts=True).parts
+    assert (parts.sp_visible, parts.sp_visible_at_most) == (None, pytest.approx(reached))
+    assert f"at most {reached:.2g}" in arcane("stats", source, "--parts").stdout.decode()
 
 
 def test_unknown_contributions_give_no_parts(tmp_path):

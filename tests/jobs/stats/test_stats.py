@@ -61,7 +61,7 @@ def test_errors_equal_the_spread_over_samples():
 
 def test_records_give_a_preview(tmp_path):
     source = toys.two_pathways(500).write(tmp_path / "in.lhe")
-    assert b"channel-average" in arcane("stats", source).stdout
+    assert b"would take f_neg" in arcane("stats", source).stdout
     assert stats_json(source)["preview"] is not None
     assert stats_json(source, "--no-preview")["preview"] is None
 
