@@ -115,7 +115,8 @@ def _in_pb(cross_section: tuple[float, float] | None) -> str:
 def _kept(result: Result) -> str:
     after = result.after
     text = f"Kept {after.events:,} of {result.before.events:,} events"
-    text += f", {count(after.negative_events) if after.negative_events else 'none'} of them negative"
+    negative = f"{after.negative_events:,}" if after.negative_events else "none"
+    text += f", {negative} of them negative"
     if result.overweight_events:
         text += f" and {result.overweight_events:,} heavier than the rest"
     return text + "."

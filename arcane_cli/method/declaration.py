@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from arcane_cli.manual import manual_page
 from arcane_cli.errors import InputError, quote, warn
+from arcane_cli.manual import manual_page
 from arcane_cli.method.spelling import likely_slips
 from arcane_cli.method.terms import Pathway as Pathway
 from arcane_cli.method.terms import Term as Term

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from arcane_cli.manual import manual_page
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote
+from arcane_cli.manual import manual_page
 from arcane_cli.method.declaration import Term
 
 FACTOR_TOLERANCE = 1e-4

@@ -7,9 +7,9 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, UsageError
+from arcane_cli.manual import manual_page
 
 MEND_EVENT = f"Correct the generator; {manual_page('recording')} describes each field."
 

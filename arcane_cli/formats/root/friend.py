@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from arcane_cli.manual import manual_page
 from arcane_cli.errors import listed, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.root import names
@@ -20,6 +19,7 @@ from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.source import RootSource
 from arcane_cli.formats.root.tables import NTupleTable
 from arcane_cli.formats.root.writing import Columns, Filler, create_file
+from arcane_cli.manual import manual_page
 from arcane_cli.method.events import Outcome
 from arcane_cli.options import ReadOptions
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import yaml
 
-from arcane_cli.manual import manual_page
 from arcane_cli.errors import InputError, MissingInputError, accessing
+from arcane_cli.manual import manual_page
 
 # These act after the hard process, or are set by us. Any other setting may change the integration.
 _LATER_SETTINGS = re.compile(

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray, first_true
 from arcane_cli.errors import ExactnessError, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
@@ -27,6 +26,7 @@ from arcane_cli.jobs.passes.scanning import (
     require_single_part,
 )
 from arcane_cli.jobs.passes.showing import Showing
+from arcane_cli.manual import manual_page
 from arcane_cli.method.events import Batch
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.history import History

@@ -226,7 +226,8 @@ class _Job:
 def _warn_of(request: Request, decision: Decision, result: Result) -> None:
     idwtup, converted = request.source.info.evidence.idwtup, decision.convention.converted
     # Trial counts become 1, so whoever divides by their sum still gets the cross section.
-    converted &= not (request.for_shower and result.norm_before == "trials")
+    if request.for_shower and result.norm_before == "trials" and idwtup in (4, -4):
+        converted = False
     if converted and request.for_shower and idwtup is not None:
         warn(
             f"the output has IDWTUP {-4 if decision.signed else 4}, and its mean weight is the "

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import ArcaneError, RowFault, quote
+from arcane_cli.manual import manual_page
 from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import require_weights
 from arcane_cli.method.history import History, Records

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from arcane_cli.manual import manual_page
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import InputError
+from arcane_cli.manual import manual_page
 from arcane_cli.method.redistribution.model_description import TermDescription
 
 MEND_MODEL = f"Copy or train the model again; {manual_page('models')} defines the format."

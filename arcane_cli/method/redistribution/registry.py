@@ -8,8 +8,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, cast
 
-from arcane_cli.manual import manual_page
 from arcane_cli.errors import MissingInputError, UsageError
+from arcane_cli.manual import manual_page
 from arcane_cli.method.redistribution.channel_average import channel_average
 from arcane_cli.method.redistribution.hard_remainder import hard_remainder
 from arcane_cli.method.redistribution.view import RedistributionFunction
