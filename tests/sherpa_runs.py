@@ -94,4 +94,5 @@ def plain_sherpa(card, folder, events, seed, *settings):
     ready = prepared(card)
     command = [ready.launcher.sherpa.program, f"EVENTS: {events}", *seed_settings(seed), *settings]
     environment = ready.lay_out(folder)
+    environment["ARCANE_RUN_CARD"] = ready.launcher.card.header()
     subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)

@@ -16,6 +16,7 @@ With a card such as sample_data/sherpa/dy.yaml:
 @common.reporting
 @click.argument("card", type=common.PATH)
 @generators.target_argument
+@click.argument("settings", nargs=-1, metavar="[SETTING]...")
 @generators.events_option
 @generators.seed_option("the card's RANDOM_SEED")
 @click.option(
@@ -37,6 +38,7 @@ With a card such as sample_data/sherpa/dy.yaml:
 def sherpa(
     card: str,
     target: str | None,
+    settings: tuple[str, ...],
     events: int | None,
     seed: int | None,
     prefix: str | None,
@@ -48,17 +50,23 @@ def sherpa(
 
     CARD is a Sherpa run card with an MC@NLO process. OUT.lhe gets the hard process, for another
     program to shower; OUT.hepmc gets complete events. OUT may be - for a pipe.
+
+    A SETTING is what plain Sherpa takes: 'KEY: value', TAG:=value, or a further card.
     """
     from arcane_cli.generators.sherpa import run
+    from arcane_cli.generators.sherpa.arguments import is_setting
     from arcane_cli.generators.sherpa.card import Card
     from arcane_cli.generators.sherpa.installation import Installation
     from arcane_cli.generators.sherpa.preparing import prepare
     from arcane_cli.generators.workspace import Workspace
 
+    if only_prepare and target and (is_setting(target) or target.endswith((".yaml", ".yml"))):
+        settings = (target, *settings)
+        target = None
     generators.check_request(card, target, events, only_prepare)
     generators.check_seed("Sherpa", seed, run.SEEDS)
     format_name = run.format_of(target, format_name) if target else format_name or "hepmc"
-    read = Card.read(card)
+    read = Card.read(card, settings)
     workspace = Workspace(Path(work).absolute(), common.say)
     prepared = prepare(Installation.find(prefix), read, workspace, format_name)
     if target is None or events is None:

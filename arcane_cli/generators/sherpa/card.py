@@ -2,69 +2,103 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import yaml
-
 from arcane_cli.errors import InputError, MissingInputError, accessing
-from arcane_cli.manual import manual_page
+from arcane_cli.formats.text.cards import sherpa_run_card
+from arcane_cli.formats.text.sherpa_settings import (
+    BadCard,
+    Tree,
+    Value,
+    merged,
+    read_settings,
+    with_tags_expanded,
+    words_of,
+)
+from arcane_cli.generators.sherpa.arguments import is_setting, settings_of
 
 # These act after the hard process, or are set by us. Any other setting may change the integration.
 _LATER_SETTINGS = re.compile(
-    "EVENTS|RANDOM_SEED[1-4]?|EVENT_OUTPUT|EVENT_GENERATION_MODE|(SCALE|PDF)_VARIATIONS|ARCANE"
-    "|FRAGMENTATION|MI_HANDLER|BEAM_REMNANTS|ME_QED|ANALYSIS|RIVET"
+    r"EVENTS|RANDOM_SEED[1-4]?|EVENT_OUTPUT|EVENT_GENERATION_MODE|(SCALE|PDF)_VARIATIONS|ARCANE"
+    r"|FRAGMENTATION|MI_HANDLER|BEAM_REMNANTS|ME_QED|ANALYSIS\w*|RIVET|OVERWEIGHT_THRESHOLD"
+    r"|USERHOOKS|FILTERS"
 )
-_LATER_MATCHING_SETTINGS = ("PSMODE", "HPSMODE")
+_LATER_MATCHING_SETTINGS = ("PSMODE", "HPSMODE", "MAXWEIGHT")
 _OUR_FILES = {"Sherpa.yaml", "Process", "Results", "Results.zip", "makelibs"}
+# The names under which Sherpa looks for the library of a word in a card.
+_LIBRARIES = ("lib{}.so", "libSherpa{}.so", "libSherpaUserhook{}.so", "libSherpa{}Analysis.so")
 
 
 @dataclass(frozen=True)
 class Card:
     name: str
-    text: str
-    settings: tuple[str, ...]  # the text of those that the integration may depend on
+    texts: tuple[str, ...]  # the card, any further ones, and the command line; a later one wins
+    settings: Tree  # of all of them, with their tags expanded
     files: tuple[Path, ...]  # those that the card names, as it names them
-    process: str  # its processes and selectors, by which outputs of different cards are told apart
 
     @classmethod
-    def read(cls, name: str) -> Card:
-        if not os.path.exists(name):
-            raise MissingInputError(f"there is no card {name}.")
-        with accessing(f"read {name}"):
-            raw = Path(name).read_bytes()
-        encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        text = raw.decode(encoding, "replace").replace("\r\n", "\n")
-        entries = _entries(name, text)
-        if "MC@NLO" not in text:
-            raise InputError(
-                f"{name} has no MC@NLO process, so there is nothing to record.\n"
-                f"Give a process 'NLO_Mode: MC@NLO'; {manual_page('sherpa')} has a card to "
-                "start from."
-            )
-        words = {word for _, value in entries for word in _words(value)} - _OUR_FILES
-        folder = Path(name).parent
-        files = [Path(word) for word in sorted(words) if os.path.isfile(folder / word)]
-        return cls(name, text, tuple(_earlier_settings(entries)), tuple(files), _process(entries))
+    def read(cls, name: str, arguments: Sequence[str] = ()) -> Card:
+        """`arguments` are what plain Sherpa would take after the card's name."""
+        names = [name, *(each for each in arguments if not is_setting(each))]
+        texts, trees = [_text_of(each) for each in names], []
+        for each, text in zip(names, texts, strict=True):
+            with _reading(each):
+                trees.append(read_settings(text))
+        if given := merged(settings_of(each) for each in arguments if is_setting(each)):
+            trees.append(given)
+            texts.append(json.dumps(given, ensure_ascii=False))
+        with _reading(name):
+            settings = with_tags_expanded(merged(reversed(trees)))
+        return cls(name, tuple(texts), settings, _files_in(settings, Path(name).parent))
 
     @property
     def stem(self) -> str:
         return re.sub(r"[^\w.-]", "_", Path(self.name).stem)[:40]
 
+    @property
+    def file_names(self) -> list[str]:
+        """Of its texts, where Sherpa runs."""
+        return ["Sherpa.yaml", *(f"Sherpa-{i}.yaml" for i in range(1, len(self.texts)))]
+
     def located(self, file: Path) -> Path:
         return (Path(self.name).parent / file).resolve()
 
     def identity(self) -> list[bytes]:
-        with accessing(f"read a file that {self.name} names"):
-            contents = [self.located(file).read_bytes() for file in self.files]
-        return [*(setting.encode() for setting in self.settings), *contents]
+        """All that the integration may depend on."""
+        earlier = {k: v for k, v in self.settings.items() if not _LATER_SETTINGS.fullmatch(k)}
+        if isinstance(block := earlier.pop("MC@NLO", None), dict):
+            earlier |= {
+                f"MC@NLO: {k}": v for k, v in block.items() if k not in _LATER_MATCHING_SETTINGS
+            }
+        files = _files_in(earlier, Path(self.name).parent)
+        return [repr(sorted(earlier.items())).encode(), *map(self._content, files)]
+
+    def header(self, overrides: Sequence[str] = ()) -> str:
+        """What an output says of its prediction. A file counts by its content, not its place."""
+
+        def by_content(value: Value) -> Value:
+            if isinstance(value, dict):
+                return {key: by_content(each) for key, each in value.items()}
+            if isinstance(value, list):
+                return [by_content(each) for each in value]
+            contents = b"".join(self._content(file) for file in self.files if _names(value, file))
+            digest = hashlib.sha256(contents).hexdigest()[:12]
+            return f"{Path(value).name} (checksum {digest})" if contents else value
+
+        tree = merged([*map(settings_of, overrides), self.settings])
+        return sherpa_run_card({key: by_content(value) for key, value in tree.items()})
 
     def lay_out(self, folder: Path) -> None:
         """Sherpa looks for the card's files where it runs."""
-        (folder / "Sherpa.yaml").write_text(self.text, encoding="utf-8")
+        for name, text in zip(self.file_names, self.texts, strict=True):
+            (folder / name).write_text(text, encoding="utf-8", errors="replace")
         for file in self.files:
             if file.is_absolute():
                 continue
@@ -77,57 +111,39 @@ class Card:
             if not (folder / file).exists():
                 (folder / file).symlink_to(self.located(file))
 
+    def _content(self, file: Path) -> bytes:
+        with accessing(f"read {file}, which {self.name} names"):
+            return self.located(file).read_bytes()
 
-def _entries(name: str, text: str) -> list[tuple[yaml.Node, yaml.Node]]:
+
+def _text_of(name: str) -> str:
+    if not os.path.exists(name):
+        raise MissingInputError(f"there is no card {name}.")
+    with accessing(f"read {name}"):
+        raw = Path(name).read_bytes()
+    encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    return raw.decode(encoding, "replace").replace("\r\n", "\n")
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
     try:
-        # Sherpa's parser takes a tab for a space within a line.
-        root = yaml.compose(text.replace("\t", " "), yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f", line {mark.line + 1}" if mark else ""
-        cause = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read")
-        raise InputError(
-            f"{name}{place}: this is not YAML: {cause}.\nGive a Sherpa 3 run card."
-        ) from None
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{name} is not a list of 'KEY: value'.\nGive a Sherpa 3 run card.")
-    return list(root.value)
+        yield
+    except BadCard as error:
+        place = f", line {error.line}" if error.line else ""
+        raise InputError(f"{name}{place}: {error.cause}.\n{error.remedy}") from None
 
 
-def _earlier_settings(entries: list[tuple[yaml.Node, yaml.Node]]) -> Iterator[str]:
-    for key, value in entries:
-        if key.value == "MC@NLO" and isinstance(value, yaml.MappingNode):
-            earlier = [e for e in value.value if e[0].value not in _LATER_MATCHING_SETTINGS]
-            yield from (_canonical(key, *entry) for entry in earlier)
-        elif not _LATER_SETTINGS.fullmatch(str(key.value)):
-            yield _canonical(key, value)
+def _names(word: str, file: Path) -> bool:
+    return file in map(Path, _spellings(word))
 
 
-def _process(entries: list[tuple[yaml.Node, yaml.Node]]) -> str:
-    """Plain text that any header can hold."""
-    processes, selectors = (
-        [word for key, value in entries if key.value == name for word in _words(value, keys=True)]
-        for name in ("PROCESSES", "SELECTORS")
-    )
-    text = f"PROCESSES: {'; '.join(word for word in processes if '->' in word)}\n"
-    text += f"SELECTORS: {' '.join(' '.join(selectors).split())}"
-    return re.sub(r"[^\w\n :;,.(){}>*/+=-]", lambda odd: f"_{ord(odd[0])}_", text, flags=re.ASCII)
+def _spellings(word: str) -> list[str]:
+    return [word, *(pattern.format(word) for pattern in _LIBRARIES)]
 
 
-def _canonical(*nodes: yaml.Node) -> str:
-    """The same for any comments and spacing."""
-
-    def plain(node: yaml.Node | tuple[yaml.Node, yaml.Node]) -> object:
-        value = node if isinstance(node, tuple) else node.value
-        return value if isinstance(value, str) else [type(node).__name__, *map(plain, value)]
-
-    return repr([plain(node) for node in nodes])
-
-
-def _words(node: yaml.Node, keys: bool = False) -> list[str]:
-    if isinstance(node, yaml.ScalarNode):
-        return [node.value]
-    parts = node.value
-    if isinstance(node, yaml.MappingNode):
-        parts = [part for pair in parts for part in (pair if keys else pair[1:])]
-    return [word for part in parts for word in _words(part, keys)]
+def _files_in(settings: Tree, folder: Path) -> tuple[Path, ...]:
+    """Not what the run is to write, which an earlier run may have left there."""
+    read = {k: v for k, v in settings.items() if not re.search("OUTPUT|LOG_FILE", k)}
+    names = {name for word in words_of(read) for name in _spellings(word)} - _OUR_FILES
+    return tuple(Path(name) for name in sorted(names) if os.path.isfile(folder / name))

@@ -13,6 +13,7 @@ from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import LIBRARY, SOURCE, compile_plugin, source_identity
 from arcane_cli.generators.sherpa.installation import Installation
+from arcane_cli.generators.sherpa.refusals import refuse_inexact
 from arcane_cli.generators.tools import CMAKE, CXX, MAKE
 from arcane_cli.generators.workspace import Workspace
 
@@ -49,13 +50,13 @@ class Launcher:
 
     def command(self, events: int, output: str, settings: Sequence[str]) -> list[str]:
         ours = [f"EVENTS: {events}", f"EVENT_OUTPUT: Arcane[{output}]", *_WHERE_WE_LOOK]
-        return [str(self.sherpa.program), *ours, *settings]
+        return [str(self.sherpa.program), *self.card.file_names, *ours, *settings]
 
     def lay_out(self, folder: Path) -> dict[str, str]:
         """Returns the environment."""
         self.card.lay_out(folder)
         shutil.copy(self.plugin, folder)
-        return self.sherpa.environment(folder) | {"ARCANE_RUN_CARD": self.card.process}
+        return self.sherpa.environment(folder)
 
     def failure(self, status: int, log: Log) -> ArcaneError:
         if causes := log.said("refuses"):
@@ -97,6 +98,7 @@ def prepare(
             late_errors.append(error)
         return list(_results(folder))
 
+    refuse_inexact(card, format_name)
     late_errors: list[InputError] = []
     plugin = work.result("plugin", [*sherpa.identity(), *source_identity(source)], build)
     launcher = Launcher(sherpa, card, plugin / LIBRARY)

@@ -66,6 +66,7 @@ def generate(
         output_stream(target) as write,
     ):
         environment = prepared.lay_out(folder)
+        environment["ARCANE_RUN_CARD"] = launcher.card.header(form.settings)
         (folder / output).symlink_to(f"/dev/fd/{writing}")
         command = launcher.command(events, output, settings)
         with running(command, folder, environment, log, [writing]) as process:

@@ -64,7 +64,7 @@ class Plan:
         fingerprint, label = source.fingerprint().hex(), Label.of(source)
         fitting = [each for each in self.processes if each.has_surveyed(fingerprint)]
         fitting = fitting or [each for each in self.processes if not each.objection(source)]
-        fitting = [each for each in fitting if label in each.labels] or fitting
+        fitting = [each for each in fitting if any(map(label.repeats, each.labels))] or fitting
         if len(fitting) == 1:
             return fitting[0]
         cause = (

@@ -8,11 +8,14 @@ from typing import Any
 
 from arcane_cli.errors import quote
 from arcane_cli.formats.base import Source
+from arcane_cli.formats.text.cards import WITH_TAGS, slices_a_process
+from arcane_cli.formats.text.named_settings import SECTION, Difference, differences
 from arcane_cli.method.declaration import stored_number
 
 _SIGMAS = 6
 # Shards with integrations of their own differ by a little more than their errors say.
 _SLACK = 0.05
+_SUMMARIES = ("process", "cuts", "decays", "particles")
 
 
 @dataclass(frozen=True)
@@ -55,16 +58,50 @@ class Label:
         """Why the two are of different processes, cross sections aside."""
         if self.plan and other.plan and self.plan.partition(".")[0] == other.plan.partition(".")[0]:
             return None if self.plan == other.plan else "their plan took them as different ones"
-        for what in sorted(self.card.keys() & other.card.keys(), key=lambda key: key != "process"):
-            if self.card[what] != other.card[what]:
-                mine, theirs = (quote(label.card[what], 140) for label in (self, other))
-                return f"the headers give the {what} as {mine} and {theirs}"
+        if found := self._card_differences(other):
+            return _told(found[0])
         if self.ids and other.ids and not set(self.ids) & set(other.ids):
             return f"the process ids are {_listed(self.ids)} and {_listed(other.ids)}"
         pairs = zip(self.beams, other.beams, strict=False)
         if not all(math.isclose(mine, theirs, rel_tol=1e-4) for mine, theirs in pairs):
             return f"the beams are {_listed(self.beams)} and {_listed(other.beams)}"
         return None
+
+    def other_prediction(self, other: Label) -> str | None:
+        """Why the two predict one thing in different ways, so that a sum would count it twice."""
+        found, names = self._card_differences(other), self.card.keys() & other.card.keys()
+        named = list(differences(self.card, other.card))
+        # The text of the cuts holds the merging cut too.
+        has_named_cuts = any(each.name == "xqcut" for each in named)
+        summaries = {each.name for each in found if each not in named} - {"cuts" * has_named_cuts}
+        if (
+            not named
+            or summaries
+            or not names & {"process", "process settings"}
+            or any(slices_a_process(each.name) for each in named)
+        ):
+            return None
+        return _told(named[0])
+
+    def _card_differences(self, other: Label) -> list[Difference]:
+        """The process comes first, and then a single setting says more than a list of cuts."""
+        summaries = [
+            Difference(what, self.card[what], other.card[what])
+            for what in sorted(self.card.keys() & other.card.keys())
+            if not what.startswith(SECTION) and self.card[what] != other.card[what]
+        ]
+        found = [*differences(self.card, other.card), *summaries]
+        return sorted(found, key=lambda each: each.name not in ("process", "process" + WITH_TAGS))
+
+    @property
+    def hides_tags(self) -> bool:
+        has_values = SECTION + "Sherpa" in self.card
+        return not has_values and any(what.endswith(WITH_TAGS) for what in self.card)
+
+    def repeats(self, stored: Label) -> bool:
+        """Whether a plan's label is of this very header. It may lack the named settings."""
+        kept = {k: v for k, v in self.card.items() if k in stored.card or not k.startswith(SECTION)}
+        return replace(self, card=kept) == stored
 
     def other_cross_section(self, other: Label) -> str | None:
         if self.xsecup is None or other.xsecup is None:
@@ -75,6 +112,15 @@ class Label:
         if abs(self.xsecup - other.xsecup) <= allowed:
             return None
         return f"the headers state {self.xsecup:.6g} and {other.xsecup:.6g} pb"
+
+
+def _told(difference: Difference) -> str:
+    name, *values = difference
+    mine, theirs = ("not set" if value is None else quote(value, 140) for value in values)
+    shown = quote(name, 140)
+    if name.split(" ")[0] in _SUMMARIES:
+        shown = f"the {shown[1:-1]}"
+    return f"the headers give {shown} as {mine} and {theirs}"
 
 
 def _listed(numbers: tuple[float, ...]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 from arcane_cli.errors import UsageError, warn
 from arcane_cli.jobs.samples.shards import Shard
@@ -73,10 +74,12 @@ def sort_into_processes(shards: Sequence[Shard], combine: str | None) -> Groupin
                 "by their headers and cross sections all files are shards of one process, so "
                 "they are averaged, and --combine add has nothing to add."
             )
+        if combine != "average" and len(filled) > 1:
+            _warn_of_tags([shards[i] for i in filled])
         return Grouping((tuple(filled),))
 
     groups: dict[_Process, list[int]] = {}
-    doubt = None if combine == "add" else f"{contrast}\n{CHOOSE}"
+    doubt = _rivalry(processes) or (None if combine == "add" else f"{contrast}\n{CHOOSE}")
     for i in filled:
         homes = _homes(shards[i], processes)
         groups.setdefault(homes[0], []).append(i)
@@ -87,6 +90,26 @@ def sort_into_processes(shards: Sequence[Shard], combine: str | None) -> Groupin
                 "--combine average; `arcane plan --combine add` then takes their plans."
             )
     return Grouping(tuple(map(tuple, groups.values())), doubt)
+
+
+def _rivalry(processes: Sequence[_Process]) -> str | None:
+    for first, second in combinations((each.leader for each in processes), 2):
+        if why := second.label.other_prediction(first.label):
+            return (
+                f"{second.name} and {first.name} are different predictions for one process: "
+                f"{why}.\nKeep them apart, since a sum would count the process twice. If the "
+                "difference does not matter to you, give --combine average."
+            )
+    return None
+
+
+def _warn_of_tags(shards: Sequence[Shard]) -> None:
+    if hiding := next((shard for shard in shards if shard.label.hides_tags), None):
+        warn(
+            f"the header of {hiding.name} lacks the values of its card's tags, so it may be of "
+            "another process than the files that it is averaged with. If the tags were the same, "
+            "give --combine average; if not, take the files of each process on their own."
+        )
 
 
 def _homes(shard: Shard, processes: Sequence[_Process]) -> list[_Process]:

@@ -79,14 +79,14 @@ def test_a_pipe_carries_what_a_file_gets_and_the_seed_matters(tmp_path, card):
 
 
 @pytest.mark.parametrize("suffix", ["lhe", "hepmc"])
-def test_files_of_other_cuts_are_not_taken_for_shards(tmp_path, card, suffix):
+def test_files_of_other_settings_are_not_taken_for_shards(tmp_path, card, suffix):
     first, second = (tmp_path / f"{seed}.{suffix}" for seed in (1, 2))
     sherpa(card, first, 300)
     sherpa(card, second, 300, seed=2)
     assert len(stats_json(first, second)["processes"]) == 1
-    second.write_text(second.read_text().replace("Mass 11 -11 66 116", "Mass 11 -11 116 200"))
-    arcane("unweight", second, second := second.with_stem("unweighted"))
-    assert "11 -11 116 200" in arcane("stats", first, second, code=None).stderr
+    arcane("sherpa", card, second, "MC@NLO:PSMODE:1", "-n", 300, "--seed", 2, "--work", WORK)
+    done = arcane("plan", first, second, "-o", tmp_path / "plan.json", code=65)
+    assert "'MC@NLO: PSMODE' as" in done.stderr
 
 
 def test_complete_events_conserve_momentum(tmp_path):

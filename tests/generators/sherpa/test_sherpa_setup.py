@@ -172,15 +172,6 @@ def test_the_shipped_sample_loses_its_negative_weights(tmp_path, strategy):
     assert abs(after["cross_section"] - 1928) < 3 * after["cross_section_error"] < 150
 
 
-def test_what_a_header_keeps_of_the_card_is_plain_text(tmp_path):
-    selector = '- ["</SHRunCard>\\\\ & é", 1]\n- [Mass'
-    (tmp_path / "card.yaml").write_text(CARD.read_text().replace("- [Mass", selector))
-    assert Card.read(str(tmp_path / "card.yaml")).process.splitlines() == [
-        "PROCESSES: 93 93 -> 11 -11",
-        "SELECTORS: _60_/SHRunCard>_92_ _38_ _233_ 1 Mass 11 -11 66 116",
-    ]
-
-
 def test_a_format_that_contradicts_the_name_is_refused(tmp_path):
     done = arcane("sherpa", CARD, tmp_path / "a.lhe.gz", "-n", 1, "--format", "hepmc", code=2)
     assert "contradicts --format hepmc" in done.stderr

@@ -58,7 +58,7 @@ DIFFERENT = {
         files.madgraph(d / "a.lhe", 100, 20, 1, "p p > e+ e-"),
         files.madgraph(d / "b.lhe", 100, 20, 2, "p p > mu+ mu-"),
     ],
-    "the cuts as": lambda d: [
+    "'ihtmin' as": lambda d: [
         files.madgraph(d / "a.lhe", 100, 20, 1, cuts="70 = ihtmin"),
         files.madgraph(d / "b.lhe", 100, 20, 2, cuts="100 = ihtmin"),
     ],
