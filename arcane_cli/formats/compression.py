@@ -28,6 +28,8 @@ class Codec:
     module: str
     make_decompressor: Callable[[Any], Any]
     make_compressor: Callable[[Any], Any]
+    # The most to compress in one call, during which no signal is heeded.
+    piece: int = 1 << 24
 
     def compressor(self) -> Any:
         return self.make_compressor(importlib.import_module(self.module))
@@ -93,6 +95,7 @@ CODECS = (
         "bz2",
         lambda bz2: bz2.BZ2Decompressor(),
         lambda bz2: bz2.BZ2Compressor(),
+        piece=1 << 16,
     ),
     Codec(
         "xz",
@@ -101,6 +104,7 @@ CODECS = (
         "lzma",
         lambda lzma: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_LIMIT),
         lambda lzma: lzma.LZMACompressor(preset=3),
+        piece=1 << 16,
     ),
     Codec(
         "zstd",

@@ -105,15 +105,21 @@ def output_stream(
 ) -> Iterator[Callable[[bytes | memoryview], None]]:
     """A function that writes bytes, compressed as the name asks."""
     codec = codec_for_name(target) if compress else None
-    compressor = codec.compressor() if codec else None
     with _descriptor(target) as descriptor:
 
         def write_raw(data: bytes | memoryview) -> None:
             with _writing(target):
                 write_all(descriptor, data)
 
-        if compressor is None:
+        if codec is None:
             yield write_raw
-        else:
-            yield lambda data: write_raw(compressor.compress(data))
-            write_raw(compressor.flush())
+            return
+        compressor = codec.compressor()
+
+        def write(data: bytes | memoryview) -> None:
+            view = memoryview(data)
+            for start in range(0, len(view), codec.piece):
+                write_raw(compressor.compress(view[start : start + codec.piece]))
+
+        yield write
+        write_raw(compressor.flush())

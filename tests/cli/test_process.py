@@ -12,6 +12,7 @@ import sys
 import termios
 import time
 
+import numpy as np
 import pytest
 import toys
 from support import COMMAND, SAMPLE, arcane
@@ -19,7 +20,9 @@ from support import COMMAND, SAMPLE, arcane
 from arcane_cli import __version__
 from arcane_cli.cli import COMMANDS
 from arcane_cli.cli.common import VARIABLES
+from arcane_cli.formats.outputs import output_stream
 from arcane_cli.method.observables import OBSERVABLES
+from arcane_cli.runtime.stopping import Stopped
 
 
 @pytest.fixture(scope="module")
@@ -127,6 +130,28 @@ def test_a_signal_leaves_no_stray_files(number, jobs, large, tmp_path):
         os.killpg(process.pid, number)
         assert (process.stderr.read(), process.wait()) == (b"", -number)
     assert [path.name for path in tmp_path.iterdir()] == ["plan.json"]
+
+
+@pytest.mark.parametrize("name", ["out.xz", "out.bz2"])
+def test_a_signal_is_heeded_within_a_slow_compression(tmp_path, name):
+    """Python heeds signals only between calls, so one that comes early must leave work undone."""
+    data, written = np.random.default_rng(1).bytes(8 << 20), []
+
+    def stop(*_):
+        written.extend(path.stat().st_size for path in tmp_path.iterdir())
+        if written[-1]:
+            raise Stopped(signal.SIGTERM)
+
+    previous = signal.signal(signal.SIGVTALRM, stop)
+    try:
+        with pytest.raises(Stopped), output_stream(str(tmp_path / name)) as write:  # noqa: PT012
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.05, 0.05)
+            write(data)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert 0 < written[-1] < len(data) / 2
+    assert not list(tmp_path.iterdir())
 
 
 def test_help_imports_nothing_heavy():
