@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from arcane_cli.errors import UsageError
 
 PathLike = str | os.PathLike[str]
-NORMS = ("average", "sum", "xsecup")
+NORMS = ("average", "sum", "xsecup", "trials")
 VARIATION_MODES = ("absolute", "ratio", "drop")
-ROLES = ("absolute", "ratio", "copy", "follow")
+ROLES = ("absolute", "ratio", "copy", "follow", "sum", "average")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -137,8 +137,8 @@ def reading_options(function: Function) -> Function:
         click.option(
             "--norm",
             type=click.Choice(NORMS),
-            help="What the cross section is: the mean weight, the sum of weights, or the one that "
-            "the file states. [default: detect]",
+            help="What the cross section is: the mean weight, the sum of weights, the one that the "
+            "file states, or the sum of weights over that of trials. [default: detect]",
         ),
         click.option(
             "--allow-truncated", is_flag=True, help="Keep the complete events of a file cut short."
@@ -195,6 +195,16 @@ function_options = options(
 no_unweight_option = click.option(
     "--no-unweight", is_flag=True, help="Keep every event whose new weight is not 0."
 )
+named_weight_option = click.option(
+    "--named-weight",
+    "named_weights",
+    multiple=True,
+    metavar="ID=ROLE",
+    callback=_roles_by_id,
+    help="What one weight or branch is: an absolute variation, a ratio, a number to copy, one that "
+    "must follow the weight, or a variation whose own sum or average is its cross section. "
+    "Takes *, and may be repeated.",
+)
 weight_options = options(
     click.option(
         "--w-ref",
@@ -219,15 +229,7 @@ weight_options = options(
         help="The file's variations are absolute weights, or ratios to the event weight; or drop "
         "them. [default: absolute, but for known names and for values that say otherwise]",
     ),
-    click.option(
-        "--named-weight",
-        "named_weights",
-        multiple=True,
-        metavar="ID=ROLE",
-        callback=_roles_by_id,
-        help="What one weight or branch is: an absolute variation, a ratio, a number to copy, or "
-        "one that must follow the weight. Takes *, and may be repeated.",
-    ),
+    named_weight_option,
     click.option(
         "--variation-branch",
         "variation_branches",

@@ -16,13 +16,14 @@ from arcane_cli.options import ReadOptions, path_list
 @common.reporting
 @common.reading_options
 @common.files_argument
-@click.option("-o", "--output", required=True, type=common.PATH, metavar="OUT.lhe")
+@click.option("-o", "--output", required=True, type=common.PATH, metavar="OUT")
 @combine_option
 @click.option(
     "--variations",
     type=click.Choice(("absolute", "ratio")),
     help="Whether the variations are absolute weights, or ratios that no rescaling changes.",
 )
+@common.named_weight_option
 def merge(
     files: tuple[str, ...],
     output: str,
@@ -30,19 +31,22 @@ def merge(
     variations: str | None,
     reading: ReadOptions,
 ) -> None:
-    """Join LHE files into one, keeping the cross section.
+    """Join LHE or HepMC files into one, keeping the cross section.
 
     For planned outputs, other shards, different processes, or S and H events in separate files.
-    No event is dropped, and the output's mean weight is the cross section in pb.
+    No event is dropped. In LHE the output's mean weight is the cross section in pb; HepMC keeps
+    its convention, and its last event states the cross section of all.
     """
     from arcane_cli.jobs.merging.job import merge_files
-    from arcane_cli.jobs.tables import sums_rows, table, with_error
+    from arcane_cli.jobs.tables import pb, sums_rows, table, with_error
+    from arcane_cli.method.normalisation import MEANINGS
 
     merged = merge_files(path_list(files), output, reading, combine, variations)
-    total = ["cross section", with_error(merged.sums.mean, merged.error, " pb")]
+    total = ["cross section", with_error(merged.cross_section, merged.error, pb(merged.per))]
     what = "one process" if merged.processes == 1 else f"{merged.processes} processes, added"
-    weights = "rescaled so that their mean is" if merged.rescaled else "unchanged; their mean is"
     common.say(
         f"{table([*sums_rows({'': merged.sums}, common.is_verbose()), total])}\n\n"
-        f"Merged {len(files):,} files of {what}. The weights are {weights} the cross section."
+        f"Merged {len(files):,} files of {what}, with their weights "
+        f"{'rescaled' if merged.rescaled else 'unchanged'}.\n"
+        f"Normalisation: {merged.norm}: {MEANINGS[merged.norm]}."
     )

@@ -9,7 +9,7 @@ from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.cli.variations import describe_variations
 from arcane_cli.jobs.gains import COST_MEANING, describe_gain, describe_preview
-from arcane_cli.jobs.tables import count, number, sums_rows, table, with_error
+from arcane_cli.jobs.tables import count, number, pb, sums_rows, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.local import LocalStatistics
@@ -80,7 +80,7 @@ def _describe(result: Statistics, verbose: bool) -> str:
         notes.append(f"The raw weights are incomplete: {', '.join(result.deferred)} is deferred.")
     if verbose:
         notes.append(_describe_normalisation(result))
-    cross_section = with_error(result.cross_section, result.cross_section_error, " pb")
+    cross_section = with_error(result.cross_section, result.cross_section_error, pb(result.per))
     row = [cross_section if sums is result else "" for sums in columns.values()]
     text = "\n".join([table([*sums_rows(columns, verbose), ["cross section", *row]]), "", *notes])
     files = [sample.info for sample in result.samples]
@@ -104,7 +104,9 @@ def _describe_processes(result: Statistics) -> str:
             first_and_more([sample.info.name for sample in each.samples]),
             f"{each.sums.events:,}",
             with_error(each.sums.f_neg, each.sums.f_neg_error, " %", 100),
-            with_error(each.cross_section, each.cross_section_error, " pb"),
+            with_error(
+                each.cross_section, each.cross_section_error, pb(each.samples[0].info.evidence.per)
+            ),
         ]
         for each in result.processes
     ]

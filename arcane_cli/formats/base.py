@@ -15,6 +15,7 @@ from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles
 from arcane_cli.method.history import Records
 from arcane_cli.method.normalisation import Evidence
 from arcane_cli.method.roles import Roles
+from arcane_cli.method.scales import Scales
 from arcane_cli.method.statistics import Sums
 from arcane_cli.options import ReadOptions
 
@@ -31,6 +32,10 @@ class FileInfo:
     weight_ids: tuple[str, ...] = ()
     beams: tuple[float, ...] = ()
     reweighted: bool = False
+    # Of the weights that the producer is known to write on another scale than the nominal one.
+    scales: Scales = field(default_factory=dict, hash=False)
+    # By name, what else files must share for their events to stand in one.
+    traits: Mapping[str, object] = field(default_factory=dict, hash=False)
 
 
 class Block(ABC):
@@ -109,6 +114,8 @@ class OutputSpec:
     roles: Roles = field(default_factory=Roles)
     # The declared variations whose own W_Δ is to be stored, each with its label.
     variation_parts: Mapping[str, str] = field(default_factory=dict)
+    unit: float = 1.0  # that of the new weights, in pb
+    merged: bool = False  # the blocks are of several files
 
 
 class Sink(ABC):

@@ -12,6 +12,7 @@ from arcane_cli.jobs.tables import (
     UNDEFINED,
     count,
     events_to_simulate,
+    pb,
     percent,
     sums_rows,
     table,
@@ -98,7 +99,7 @@ def describe_result(result: Result, verbose: bool = False) -> str:
     rows = sums_rows({"before": result.before, "after": result.after}, verbose)
     sections = (result.cross_section_before, result.cross_section_after)
     if verbose and any(sections):
-        rows.append(["cross section", *map(_in_pb, sections)])
+        rows.append(["cross section", *(_in_pb(each, result) for each in sections)])
     if result.reweighted and not result.deferred:
         gain = describe_gain(result.before, result.unrejected or result.after, result.after)
         tables = [gain, *[table(rows)] * verbose]
@@ -108,8 +109,8 @@ def describe_result(result: Result, verbose: bool = False) -> str:
     return "\n\n".join([*tables, "\n".join([*lines, *(_details(result) if verbose else ())])])
 
 
-def _in_pb(cross_section: tuple[float, float] | None) -> str:
-    return with_error(*cross_section, " pb") if cross_section else UNDEFINED
+def _in_pb(cross_section: tuple[float, float] | None, result: Result) -> str:
+    return with_error(*cross_section, pb(result.per)) if cross_section else UNDEFINED
 
 
 def _kept(result: Result) -> str:
@@ -126,9 +127,9 @@ def _cross_section(result: Result) -> Iterator[str]:
     """Before and after, and which step made how much of the difference."""
     before, after = result.cross_section_before, result.cross_section_after
     if before and after:
-        yield f"Cross section: {_in_pb(before)} before, {_in_pb(after)} after."
+        yield f"Cross section: {_in_pb(before, result)} before, {_in_pb(after, result)} after."
     elif after:
-        yield f"Cross section: {_in_pb(after)}."
+        yield f"Cross section: {_in_pb(after, result)}."
     if result.deferred or result.before.cancels or (result.reweighted and not result.correction):
         return
     moved, error = (x / result.before.sum_w for x in result.correction or (0.0, 0.0))

@@ -40,6 +40,11 @@ def percent(value: float | None, digits: int = 3) -> str:
     return UNDEFINED if value is None else f"{number(100 * value, digits)} %"
 
 
+def pb(per: str | None) -> str:
+    """The unit of a cross section, which may be for one nucleon or the like."""
+    return f" pb per {per}" if per else " pb"
+
+
 def with_error(value: float | None, error: float | None, unit: str = "", scale: float = 1) -> str:
     """To two digits of the error."""
     if value is None:

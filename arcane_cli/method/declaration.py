@@ -115,11 +115,7 @@ class Declaration:
 
     def with_late_sums(self, text: str) -> Declaration:
         """Complete the planned steps, whose sums could only be written after the events."""
-        late = [
-            dict(re.findall(r'(\w+)="([^"]*)"', element))
-            for element in re.findall(r"<applied [^<>]*/>", text)
-        ]
-        by_plan = {step["plan"]: step for step in late if "plan" in step}
+        by_plan = late_steps(text)
         steps = ({**by_plan.get(step.get("plan", ""), {}), **step} for step in self.applied)
         return replace(self, applied=tuple(steps))
 
@@ -143,6 +139,15 @@ class Declaration:
             + newline
             + rest[end:]
         )
+
+
+def late_steps(text: str) -> dict[str, dict[str, str]]:
+    """The `<applied>` elements that follow the events, by their plan."""
+    late = [
+        dict(re.findall(r'(\w+)="([^"]*)"', element))
+        for element in re.findall(r"<applied [^<>]*/>", text)
+    ]
+    return {step["plan"]: step for step in late if "plan" in step}
 
 
 def part_id(label: str) -> str:
@@ -170,11 +175,13 @@ def own_column(identifier: str) -> str:
 def plain_labels(names: Iterable[str]) -> dict[str, str]:
     """A distinct label for each name, in characters that showers and ROOT's formulas accept."""
     labels: dict[str, str] = {}
+    taken: set[str] = set()
     for name in dict.fromkeys(names):
         label = re.sub(r"[^A-Za-z0-9_]", "_", name)
-        while label in labels.values():
+        while label in taken:
             label += "_"
         labels[name] = label
+        taken.add(label)
     return labels
 
 

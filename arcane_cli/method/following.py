@@ -7,12 +7,13 @@ A factor or a ratio does neither. Where all event weights are equal, only its si
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
-from arcane_cli.arrays import FloatArray
+from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.events import MAX_WEIGHT, NamedNumbers
 
 _FEW = 5
@@ -51,10 +52,7 @@ class Tally:
     wv: float
     vv: float
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
-
-    @property
+    @cached_property
     def finding(self) -> Finding:
         signs = (self._has_the_sign(), self._grows_with_it())
         like_factor, like_weight = self.near_one > self.events / 2, self.has_its_size
@@ -73,6 +71,22 @@ class Tally:
     @property
     def has_its_size(self) -> bool:
         return self.near_weight > self.events / 2
+
+    @property
+    def ratio(self) -> float:
+        """The geometric mean of |v / w|."""
+        return math.exp((self.y - self.x) / (self.events or 1))
+
+    @property
+    def is_twin(self) -> bool:
+        """Whether it is the weight times a positive constant, up to rounding."""
+        xx, xy, yy = self._log_moments()
+        same_sign = self.negative_w == self.negative_v == self.both_negative
+        return bool(self.events) and same_sign and xx - 2 * xy + yy < 1e-8
+
+    @property
+    def weight_varies(self) -> bool:
+        return 0 < self.negative_w < self.events or self._log_moments()[0] > _LEAST_SPREAD**2
 
     @property
     def tracks(self) -> bool:
@@ -120,8 +134,32 @@ class Tally:
         return (self.wv - self.w * self.v / n) / math.sqrt(ww) / math.sqrt(vv)
 
 
+class Tallies:
+    """Adds up the tallies of many blocks as one table, since there may be thousands of ids."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, int] = {}
+        self._sums = np.zeros((0, len(fields(Tally))))
+
+    def add(self, numbers: NamedNumbers, weight: FloatArray) -> None:
+        """`weight` has one element per row. An id that has no value is left out."""
+        present, sums = _sums_by_id(numbers, weight)
+        places, ids = self._places, numbers.ids
+        lines = [places.setdefault(ids[i], len(places)) for i in present.tolist()]
+        self._sums = np.pad(self._sums, [(0, len(places) - len(self._sums)), (0, 0)])
+        self._sums[lines] += sums[present]
+
+    def by_id(self) -> dict[str, Tally]:
+        return {i: Tally(*sums) for i, sums in zip(self._places, self._sums.tolist(), strict=True)}
+
+
 def tally_by_id(numbers: NamedNumbers, weight: FloatArray) -> dict[str, Tally]:
-    """`weight` has one element per row. An id that has no value is left out."""
+    tallies = Tallies()
+    tallies.add(numbers, weight)
+    return tallies.by_id()
+
+
+def _sums_by_id(numbers: NamedNumbers, weight: FloatArray) -> tuple[IntArray, FloatArray]:
     present = np.bincount(numbers.index, minlength=len(numbers.ids))
     w, v = weight[numbers.rows], numbers.values
     usable = (w != 0) & (v != 0) & (np.abs(v) < MAX_WEIGHT)
@@ -134,5 +172,5 @@ def tally_by_id(numbers: NamedNumbers, weight: FloatArray) -> dict[str, Tally]:
         *(x, y, x * x, x * y, y * y),
         *(w, v, w * w, w * v, v * v),
     )
-    sums = np.column_stack([np.bincount(index, term, len(present)) for term in terms]).tolist()
-    return {numbers.ids[i]: Tally(*sums[i]) for i in np.flatnonzero(present).tolist()}
+    sums = np.column_stack([np.bincount(index, term, len(present)) for term in terms])
+    return np.flatnonzero(present), sums.astype(np.float64)

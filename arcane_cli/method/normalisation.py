@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from arcane_cli.method.running import infer_running
+from arcane_cli.method.running import Divisor, infer_running
 from arcane_cli.method.statistics import Sums, Trials
 
 MEANINGS = {
@@ -15,8 +15,6 @@ MEANINGS = {
     "xsecup": "the weights are relative, and the file states the cross section",
     "process": "each process has its own normalisation, and their cross sections add",
 }
-# Beyond this, a cross section from the weights is not put in place of the header's on a guess.
-_FAR = 0.2
 _EVENT_NORMS = {
     "average": "average",
     "bias": "average",
@@ -42,6 +40,17 @@ class Evidence:
     per_process: Normalisation | None = None  # if the source has put the processes on one scale
     layout: Normalisation | None = None  # for formats whose layout settles the matter
     running: bool = False  # `xsecup` and `xerrup` are the cross section that the last event carries
+    stated_as: str = "XSECUP"  # what messages call `xsecup`
+    doubt: str | None = None  # why what the file states is of no use
+    fixed_order: bool = False  # MadGraph's, whose weights sum to XSECUP whatever the card says
+    unit: float | None = 1.0  # that of the weights and the stated values, in pb; None if unknown
+    per: str | None = None  # what the cross section is for, such as a nucleon
+    divisor: Divisor | None = None
+
+    @property
+    def comparable(self) -> float | None:
+        """`xsecup`, unless it is the integral with MadGraph's bias function in it."""
+        return None if self.event_norm == "bias" else self.xsecup
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class Normalisation:
     contradicted: bool = False  # the doubt is that the weights do not give the stated value
     advice: str = "Give --norm average or --norm sum if you know which holds."
     as_read: bool = False  # relative weights that any later reader will take for relative too
+    unit: float = 1.0  # that of the weights, in pb; it is part of `to_pb`
 
     @property
     def settled(self) -> bool:
@@ -77,11 +87,13 @@ class Normalisation:
 
 
 def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None) -> Normalisation:
-    advice = _advice(evidence, sums)
+    advice = _advice(evidence, sums, trials)
     if evidence.per_process is not None:
         return replace(evidence.per_process, advice=advice)
     if override is not None:
         found = Normalisation(override, f"--norm {override} was given")
+    elif evidence.doubt is not None:
+        found = Normalisation(None, evidence.doubt, contradicted=True)
     elif evidence.declared is not None:
         found = Normalisation(evidence.declared, "the <arcane> declaration says so")
         found = _doubt_wrong_count(found, evidence, sums)
@@ -90,93 +102,82 @@ def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None)
         if found.kind == "sum":
             return found  # a sum to be kept, but in no known unit
     elif evidence.running:
-        found = Normalisation(*infer_running(evidence.xsecup, evidence.xerrup, sums, trials))
+        last = evidence.xsecup and evidence.xsecup / (evidence.unit or 1.0)
+        found = Normalisation(
+            *infer_running(last, evidence.xerrup, evidence.stated_as, sums, trials)
+        )
     else:
         found = _doubt_partial_sum(_infer(evidence, sums, trials), evidence, sums)
+        if evidence.xsecup is None and has_unit_weights(sums) and found.kind != "trials":
+            reason = "the weights are ±1, and XSECUP is missing or a placeholder"
+            return replace(found, reason=reason, advice=advice, as_read=True)
     as_read = sums.equal_magnitudes and (override is None or sums.max_abs_w == 1)
     found = replace(found, advice=advice, as_read=as_read)
-    return _with_scale(found, evidence, sums, trials) if found.settled and sums.events else found
+    if not (found.settled and sums.events):
+        return found
+    if evidence.unit is None:
+        reason = f"{found.reason}, in a unit that arcane does not know"
+        return replace(found, reason=reason, advice="State the file's unit as pb, fb or cm2.")
+    return _with_scale(found, evidence, sums, trials)
 
 
-def _stated(evidence: Evidence) -> str:
-    return "the last event's cross section" if evidence.running else "XSECUP"
-
-
-def _advice(evidence: Evidence, sums: Sums) -> str:
-    """Each choice that can work, with the cross section that it gives."""
+def _advice(evidence: Evidence, sums: Sums, trials: Trials) -> str:
+    """Each choice that can work, with what it assumes and the cross section that it gives."""
+    stated, unit = evidence.comparable, evidence.unit or 1.0
+    if stated is None and has_unit_weights(sums) and not trials.stated:
+        return (
+            "Weights of ±1 do not hold it, so take it from the generator's log. --norm average or "
+            "--norm sum lets a job go on and keep their mean or their sum, which is not in pb."
+        )
     from_weights = (
-        f"--norm average if the mean weight is the cross section ({sums.mean:.6g} pb), or "
-        f"--norm sum if the sum is ({sums.sum_w:.6g} pb)."
+        f"--norm average if the mean weight is the cross section ({unit * sums.mean:.6g} pb), or "
+        f"--norm sum if the sum is ({unit * sums.sum_w:.6g} pb)."
     )
-    if evidence.xsecup is None or not _fixes_scale(evidence.xsecup, sums):
+    if trials.stated and trials.total:
+        value = _unit_under_trials(evidence, sums, trials) * sums.sum_w / trials.total
+        from_weights = (
+            f"--norm trials if the weights over the trials give it ({value:.6g} pb), {from_weights}"
+        )
+    if stated is None or not fixes_scale(stated, sums):
         return f"Give {from_weights}"
     return (
-        f"Give --norm xsecup to keep {_stated(evidence)} ({evidence.xsecup:.6g} pb). If that is "
+        f"Give --norm xsecup to keep {evidence.stated_as} ({stated:.6g} pb). If that is "
         f"wrong, give {from_weights}"
     )
 
 
-def _fixes_scale(xsecup: float, sums: Sums) -> bool:
+def _unit_under_trials(evidence: Evidence, sums: Sums, trials: Trials) -> float:
+    unit, divisor = evidence.unit or 1.0, evidence.divisor
+    if divisor and divisor.is_applied(unit * sums.sum_w / trials.total, evidence.xsecup):
+        return unit * divisor.value
+    return unit
+
+
+def fixes_scale(xsecup: float, sums: Sums) -> bool:
     return not sums.cancels and xsecup * sums.sum_w > 0
 
 
-def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | None:
-    """A warning, if the weights give a cross section far from the one that the header states."""
-    value, stated = found.cross_section(sums), evidence.xsecup
-    if value is None or stated is None:
-        return None
-    if _within_errors(found, evidence, sums) and 0.5 < value / stated < 2:
-        return None
-    advice = "; --norm xsecup keeps the other" if _fixes_scale(stated, sums) else ""
-    return (
-        f"the weights give {value:.6g} ± {found.error or 0:.2g} pb, but {_stated(evidence)} is "
-        f"{stated:.6g} pb. The weights are used{advice}."
-    )
-
-
-def doubt_if_far(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
-    """For a writer, which would replace XSECUP by what an inferred convention gives."""
-    value, stated = found.cross_section(sums), evidence.xsecup
-    inferred = evidence.declared is None and evidence.layout is None and not evidence.running
-    if not inferred or value is None or stated is None or _is_dummy(stated):
-        return found
-    if found.kind == "trials" and evidence.producer == "Sherpa":
-        return found  # its counts are no guess, and its XSECUP is a rough one at best
-    ratio, spread = value / stated, (found.to_pb or 0.0) * sums.sum_error() / sums.events
-    # Positive weights cannot be far too large by chance, however much they scatter.
-    gross = not 0.1 < ratio < 10 and (
-        abs(value - stated) > 2.5 * spread or not sums.negative_events
-    )
-    if not gross and (abs(ratio - 1) < _FAR or _within_errors(found, evidence, sums)):
-        return found
-    doubt = f"the weights then give {value:.6g} pb, and XSECUP is {stated:.6g} pb"
-    return replace(found, to_pb=None, error=None, doubt=doubt, contradicted=True)
-
-
-def _within_errors(found: Normalisation, evidence: Evidence, sums: Sums) -> bool:
-    if found.kind == "trials":  # the counts scatter too
-        miss = (found.cross_section(sums) or 0.0) - (evidence.xsecup or 0.0)
-        if abs(miss) <= 5 * (found.error or 0.0):
-            return True
-    return agrees(evidence, sums, found.to_pb or 0.0)
-
-
-def _is_dummy(xsecup: float) -> bool:
+def is_dummy(xsecup: float) -> bool:
     """No integration gives exactly 1."""
     return xsecup == 1
+
+
+def is_placeholder(value: float, error: float) -> bool:
+    """What programs state when they know no cross section."""
+    return value in (0, -1) or (value == 1 and error in (0, 1, -1))
 
 
 def has_unit_weights(sums: Sums) -> bool:
     return sums.equal_magnitudes and sums.max_abs_w == 1
 
 
-def agrees(evidence: Evidence, sums: Sums, to_pb: float) -> bool:
+def agrees(evidence: Evidence, sums: Sums, to_pb: float, slack: float = 0.05) -> bool:
     if evidence.xsecup is None or not sums.events:
         return False
     error = math.hypot(to_pb * sums.sum_error() / sums.events, evidence.xerrup)
     # An XERRUP as large as XSECUP would make everything match.
     error = min(error, to_pb * sums.sum_error() / sums.events + 0.1 * abs(evidence.xsecup))
-    return abs(to_pb * sums.mean - evidence.xsecup) <= 5 * error + 0.05 * abs(evidence.xsecup)
+    return abs(to_pb * sums.mean - evidence.xsecup) <= 5 * error + slack * abs(evidence.xsecup)
 
 
 def _agrees_closely(evidence: Evidence, sums: Sums, to_pb: float, slack: float) -> bool:
@@ -196,10 +197,10 @@ def _why_relative(evidence: Evidence, sums: Sums) -> str | None:
         return f"the weights are ±1 under IDWTUP {evidence.idwtup}"
     if evidence.producer == "JHUGen":
         return "JHUGen writes weights near 1"
-    if evidence.producer == "Whizard" and abs(sums.mean / evidence.xsecup - 1) > _FAR:
+    if evidence.producer == "Whizard" and abs(sums.mean / evidence.xsecup - 1) > 0.2:
         return "Whizard's weights are not in pb"
     exact_sum = math.isclose(sums.sum_w, evidence.xsecup, rel_tol=0.001)
-    if _is_dummy(evidence.xsecup) or exact_sum or _agrees_closely(evidence, sums, 1, 0.001):
+    if is_dummy(evidence.xsecup) or exact_sum or _agrees_closely(evidence, sums, 1, 0.001):
         return None
     if has_unit_weights(sums):
         return "the weights are ±1"
@@ -213,6 +214,10 @@ def _why_relative(evidence: Evidence, sums: Sums) -> str | None:
 def _infer(evidence: Evidence, sums: Sums, trials: Trials) -> Normalisation:
     if trials.stated and (trials.total != sums.events or evidence.producer == "Sherpa"):
         return Normalisation("trials", "the events carry trial counts")
+    if evidence.fixed_order:
+        return Normalisation("sum", "it is from a fixed-order run of MadGraph")
+    if evidence.event_norm == "bias":
+        return Normalisation("average", "the run card has event_norm = bias")
     if reason := _why_relative(evidence, sums):
         return Normalisation("xsecup", reason)
     by_mean, by_sum = agrees(evidence, sums, 1), agrees(evidence, sums, sums.events)
@@ -270,7 +275,10 @@ def _doubt_partial_sum(found: Normalisation, evidence: Evidence, sums: Sums) -> 
     found = _doubt_wrong_count(found, evidence, sums)
     if found.kind != "sum" or found.doubt or evidence.xsecup is None or not sums.events:
         return found
-    if _agrees_closely(evidence, sums, sums.events, 0.01):
+    # Fixed-order weights were scaled to this very sum, so their scatter excuses nothing.
+    if evidence.fixed_order and math.isclose(sums.sum_w, evidence.xsecup, rel_tol=0.01):
+        return found
+    if not evidence.fixed_order and _agrees_closely(evidence, sums, sums.events, 0.01):
         return found
     return replace(
         found,
@@ -282,18 +290,24 @@ def _doubt_partial_sum(found: Normalisation, evidence: Evidence, sums: Sums) -> 
 def _with_scale(
     found: Normalisation, evidence: Evidence, sums: Sums, trials: Trials
 ) -> Normalisation:
+    found = replace(found, unit=evidence.unit or 1.0)
     if found.kind == "xsecup":
-        if evidence.xsecup is None or not _fixes_scale(evidence.xsecup, sums):
-            return replace(found, doubt=f"{_stated(evidence)} and the weights do not fix a scale")
+        if evidence.comparable != evidence.xsecup:
+            return replace(found, doubt="XSECUP has the bias function in it", contradicted=True)
+        if evidence.xsecup is None or not fixes_scale(evidence.xsecup, sums):
+            return replace(found, doubt=f"{evidence.stated_as} and the weights do not fix a scale")
         return replace(found, to_pb=evidence.xsecup / sums.mean, error=evidence.xerrup)
     if found.kind == "trials":
-        if not trials.total:
-            return replace(found, doubt="the trial counts are all 0")
-        to_pb, error = sums.events / trials.total, trials.cross_section_error(sums)
+        if not (trials.stated and trials.total):
+            return replace(found, doubt="the trial counts are missing or all 0")
+        if (unit := _unit_under_trials(evidence, sums, trials)) != found.unit:
+            reason = f"{found.reason}, and the weights were divided by WeightNormalisation"
+            found = replace(found, reason=reason, unit=unit)
+        to_pb, error = unit * sums.events / trials.total, unit * trials.cross_section_error(sums)
         if error:
             return replace(found, to_pb=to_pb, error=error)
     else:
-        to_pb = float(sums.events) if found.kind == "sum" else 1.0
+        to_pb = found.unit * (sums.events if found.kind == "sum" else 1)
         error = to_pb * sums.sum_error() / sums.events
     # Equal weights have no spread; the error of their common value is in the header.
     if agrees(evidence, sums, to_pb):

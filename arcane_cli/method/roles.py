@@ -10,7 +10,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,10 +22,13 @@ from arcane_cli.method.following import Finding, tally_by_id
 
 POWHEG_COMMENT = "#new weight"
 REMEMBERED_AS = "named_weights"
+# The user's words for an absolute weight with a scale of its own.
+SUM, AVERAGE = "sum", "average"
+_WORDS = {role.name.lower(): role for role in Role} | dict.fromkeys((SUM, AVERAGE), Role.ABSOLUTE)
 
 _KNOWN = {
     Role.SCALED: (W_MC_ID, rf"{W_DELTA_ID}(_\w+)?", "(EXTRA__)?PSWeight"),
-    Role.ABSOLUTE: (POWHEG_COMMENT,),
+    Role.ABSOLUTE: (POWHEG_COMMENT, r"(?s:.*)MERGING=[\d.]+"),  # the second is MadGraph's
     Role.COPY: (
         "bias",  # MadGraph
         "sudakovwgt",  # POWHEG
@@ -63,18 +66,27 @@ def whole_name(identifier: str) -> str:
 def _wildcard(pattern: str) -> re.Pattern[str]:
     # Comments and tags, whose ids start with # and <, are not meant by a bare *.
     guard = "(?![#<])" if pattern.startswith("*") else ""
-    return re.compile(guard + ".*".join(map(re.escape, pattern.split("*"))))
+    return re.compile(guard + ".*".join(map(re.escape, pattern.split("*"))), re.DOTALL)
 
 
 def matches(pattern: str, identifier: str) -> bool:
-    return any(map(_wildcard(pattern).fullmatch, (identifier, whole_name(identifier))))
+    return any(map(_wildcard(pattern).fullmatch, _spellings(identifier)))
+
+
+def _spellings(identifier: str) -> tuple[str, ...]:
+    """As the file has it, without its XML entities, and as a whole list."""
+    if "&" not in identifier:
+        return identifier, whole_name(identifier)
+    from html import unescape
+
+    return identifier, unescape(identifier), whole_name(identifier)
 
 
 def remembered_roles(declaration: Declaration) -> dict[str, str]:
     """Equal weights no longer show what follows them, so an output keeps what was known."""
     try:
         stored = json.loads(declaration.applied[-1][REMEMBERED_AS])
-        return {name: role for name, role in stored.items() if role.upper() in Role.__members__}
+        return {name: role for name, role in stored.items() if role.lower() in _WORDS}
     except (LookupError, ValueError, AttributeError, RecursionError):
         return {}
 
@@ -100,13 +112,23 @@ class Roles:
         modes = [step["variations"] for step in declaration.applied if "variations" in step]
         return cls(kept | dict(given), mode, stored_as_ratios=modes[-1:] == ["ratio"])
 
-    def said(self, identifier: str) -> Role | None:
+    @cached_property
+    def _wildcards(self) -> list[str]:
+        return [pattern for pattern in self.given if "*" in pattern]
+
+    def word_for(self, identifier: str) -> str | None:
         """The user's word. Of several patterns, the one with the most letters holds."""
-        if identifier in self.given:
-            return Role[self.given[identifier].upper()]
-        fitting = [pattern for pattern in self.given if matches(pattern, identifier)]
-        best = max(fitting, key=lambda p: (len(p.replace("*", "")), p), default=None)
-        return None if best is None else Role[self.given[best].upper()]
+        if not self.given:
+            return None
+        exact = [name for name in _spellings(identifier) if name in self.given]
+        if exact and exact[0] != whole_name(identifier):
+            return self.given[exact[0]].lower()
+        fitting = exact + [pattern for pattern in self._wildcards if matches(pattern, identifier)]
+        best = max(fitting, key=lambda p: (len(p.replace("*", "")), "*" not in p, p), default=None)
+        return None if best is None else self.given[best].lower()
+
+    def said(self, identifier: str) -> Role | None:
+        return _WORDS.get(self.word_for(identifier) or "")
 
     def stated(self, identifier: str) -> Role | None:
         """The role, if it needs no look at the values."""
@@ -116,7 +138,7 @@ class Roles:
     def of(self, identifier: str, usual: Role | None = None) -> Role:
         """`usual` is what the format holds such a number to be, if anything."""
         if (identifier, usual) not in self._settled:
-            if len(self._settled) > 1 << 16:
+            if len(self._settled) > 1 << 18:
                 self._settled.clear()
             self._settled[identifier, usual] = self._decide(identifier, usual)
         return self._settled[identifier, usual]

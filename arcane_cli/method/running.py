@@ -2,25 +2,47 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 from arcane_cli.method.statistics import Sums, Trials
 
 # A running cross section is a sum over these very weights, so only printing tells them apart.
-_ROUNDING = 2e-6
+ROUNDING = 2e-6
+
+
+class Divisor(NamedTuple):
+    """Sherpa's `WeightNormalisation`, by which CMSSW divides the weights of unweighted runs."""
+
+    value: float
+    seems_applied: bool  # by the size of the weights
+
+    def is_applied(self, undivided: float, stated: float | None) -> bool:
+        """`undivided` is the cross section if it is not."""
+        if stated is None or undivided * stated <= 0:
+            return self.seems_applied
+        miss = math.log(stated / undivided)
+        return abs(miss - math.log(self.value)) < abs(miss)
 
 
 def infer_running(
-    last: float | None, error: float, sums: Sums, trials: Trials
+    last: float | None, error: float, called: str, sums: Sums, trials: Trials
 ) -> tuple[str | None, str]:
-    """The norm, and the reason for it. `last` and `error` are the last event's, in pb."""
-    if trials.stated:
-        return "trials", "the events carry trial counts"
+    """The norm, and the reason for it. `last` and `error` are in the unit of the weights."""
+    counted = "trials", "the events carry trial counts"
     if last is None:
-        return None, "the events carry neither a cross section nor trial counts"
-    by_sum = abs(sums.sum_w - last) <= _ROUNDING * sums.sum_abs_w
-    by_mean = abs(sums.sum_w - last * sums.events) <= _ROUNDING * sums.sum_abs_w
+        unknown = None, "the events carry neither a measured cross section nor trial counts"
+        return counted if trials.stated else unknown
+
+    def is_sum_over(count: float) -> bool:
+        return abs(sums.sum_w - last * count) <= ROUNDING * sums.sum_abs_w
+
+    by_sum, by_mean = is_sum_over(1), is_sum_over(sums.events)
+    if trials.stated and (is_sum_over(trials.total) or not (by_sum or by_mean)):
+        return counted
     # After one event the two are the same; programs that sum state no error.
     if by_sum and not (by_mean and error):
-        return "sum", "the last event's cross section is the sum of the weights"
+        return "sum", f"{called} is the sum of the weights"
     if by_mean:
-        return "average", "the last event's cross section is the mean weight"
-    return "xsecup", "the last event's cross section is neither the mean weight nor the sum"
+        return "average", f"{called} is the mean weight"
+    return "xsecup", f"{called} is neither the mean weight nor the sum"

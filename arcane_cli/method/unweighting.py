@@ -20,7 +20,7 @@ ALWAYS_KEPT = np.inf
 
 
 def magnitudes(batch: Batch, weight: FloatArray) -> FloatArray:
-    """The |W| that decides each event's acceptance."""
+    """The |W| that decides each event's acceptance, unless it is 0 and a variation is not."""
     size = np.abs(batch.event_sums(weight))
     if batch.starts is None:
         return size
@@ -77,9 +77,11 @@ class Rejection:
         shares = np.divide(values, size, out=np.zeros_like(values), where=light)
         return np.where(light, shares * self.w_ref, values) * self.factor
 
-    def outcome(self, batch: Batch, delta: FloatArray, first_position: int) -> Outcome:
+    def outcome(
+        self, batch: Batch, delta: FloatArray, size: FloatArray, first_position: int
+    ) -> Outcome:
+        """`size` has one element per event."""
         weight = batch.weight + delta
-        size = magnitudes(batch, weight)
         keep = batch.spread(self.accepts(first_position, batch.event_sums(batch.weight), size))
         size = np.where(keep, batch.spread(size), 0.0)
         scale = self.scaled(np.ones(len(weight)), size)

@@ -144,6 +144,7 @@ FAR = {
     "equal weights": with_xsecup(SIZES * 0 + 81, 50, -4),
     "a card": with_xsecup(SIZES * SIGNS, 50, -4, card("average")),
     "IDWTUP 1": with_xsecup(SIZES, 50, 1),
+    "a tenth too much": with_xsecup(SIZES * 0 + 55, 50, 4),
     "a few wild weights": with_xsecup([2e3, 3e3, 9e4], 50, 4),
 }
 
@@ -151,6 +152,8 @@ FAR = {
 @pytest.mark.parametrize("case", FAR)
 def test_a_far_value_replaces_the_header_only_on_the_users_word(case, tmp_path):
     (source := tmp_path / "in.lhe").write_text(FAR[case])
+    with pytest.warns(ArcaneWarning, match="unknown .* XSECUP is 50 pb"):
+        assert arcane_cli.stats(source).cross_section is None
     with pytest.raises(InputError) as refusal:
         arcane_cli.unweight(source, out := tmp_path / "out.lhe")
     assert not out.exists()
@@ -194,7 +197,7 @@ def test_a_short_sum_shows_without_a_count_too(tmp_path):
 @pytest.mark.parametrize("weight", [762.0, 81.0])
 def test_equal_weights_carry_the_headers_relative_error(weight, tmp_path):
     (source := tmp_path / "in.lhe").write_text(plain_text([weight] * 3, processes=["762 7.62 1 1"]))
-    found = arcane_cli.stats(source)
+    found = arcane_cli.stats(source, reading=ReadOptions(norm="average"))
     assert (found.cross_section, found.cross_section_error) == pytest.approx((weight, weight / 100))
     arcane_cli.unweight(source, tmp_path / "out.lhe", reading=ReadOptions(norm="average"))
     assert header_of(tmp_path / "out.lhe").error == pytest.approx(weight / 100)
@@ -205,6 +208,45 @@ def test_the_scatter_of_trial_counts_is_no_contradiction(tmp_path, recwarn):
     (source := tmp_path / "in.lhe").write_text(file_text(events, processes=["2.8 0.01 8 1"]))
     assert arcane_cli.unweight(source, tmp_path / "out.lhe").cross_section_after[0] == 2
     assert not [w for w in recwarn if "XSECUP is" in str(w.message)]
+
+
+def test_the_integral_with_a_bias_is_not_the_cross_section(tmp_path, recwarn):
+    (source := tmp_path / "in.lhe").write_text(with_xsecup(SIZES, 7.8e4, -4, card("bias")))
+    assert arcane_cli.stats(source).cross_section == 2
+    arcane_cli.unweight(source, out := tmp_path / "out.lhe")
+    assert header_of(out).xSection == pytest.approx(2)
+    assert not recwarn
+    with pytest.raises(InputError, match=r"bias function in it.*\nGive --norm average"):
+        arcane_cli.unweight(source, out, reading=ReadOptions(norm="xsecup"))
+
+
+def test_fixed_order_weights_sum_whatever_the_card_says(tmp_path):
+    groups = [f"<eventgroup>\n{event_text(9 + w)}{event_text(-9.0)}</eventgroup>\n" for w in SIZES]
+
+    def write(groups):
+        header = card("average") + "<MGRunCard>\n 10000 = nevents\n</MGRunCard>\n"
+        text = file_text(groups, header=header, processes=["400 2 400 1"])
+        (source := tmp_path / "in.lhe").write_text(text.replace("11 -11 45.6 45.6", "0 0 0e0 0e0"))
+        return source
+
+    assert arcane_cli.stats(write(groups)).cross_section == 400
+    result = arcane_cli.unweight(write(groups), out := tmp_path / "out.lhe")
+    weights = np.array(re.findall(r"(?m)^4 1 (\S+)", out.read_text()), float)
+    assert weights.reshape(-1, 2).sum(axis=1) == pytest.approx(3)
+    assert weights.sum() == pytest.approx(400, abs=3 * result.cross_section_after[1])
+    assert arcane_cli.stats(out).cross_section == pytest.approx(weights.sum())
+    assert arcane_cli.stats(write(groups[:190])).cross_section is None
+
+
+@pytest.mark.parametrize("idwtup", [3, 4])
+@pytest.mark.parametrize("placeholder", ["1.0 0.0", "1 1", "-1 -1"])
+def test_unit_weights_and_a_placeholder_give_no_cross_section(tmp_path, placeholder, idwtup):
+    text = plain_text([1.0] * 9, idwtup=idwtup, processes=[f"{placeholder} 3 1"])
+    (source := tmp_path / "in.lhe").write_text(text)
+    with pytest.warns(ArcaneWarning, match="placeholder"):
+        assert arcane_cli.stats(source).cross_section is None
+    assert arcane_cli.unweight(source, tmp_path / "out.lhe").cross_section_after is None
+    assert f"\n{placeholder} 3 1\n" in (tmp_path / "out.lhe").read_text()
 
 
 def test_madgraphs_unit_weight_is_the_outputs(tmp_path):

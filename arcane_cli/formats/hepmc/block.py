@@ -10,6 +10,8 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import quote
 from arcane_cli.formats.base import Block
+from arcane_cli.formats.hepmc.attributes import number_attributes
+from arcane_cli.formats.hepmc.groups import SharedNumbers, evident_starts, run_starts
 from arcane_cli.formats.hepmc.lines import EventLines, Found
 from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.particles import final_state
@@ -34,12 +36,27 @@ class HepmcBlock(Block):
         listing_number: int,
     ) -> None:
         self.listing, self.listing_number = listing, listing_number
-        self.lines = EventLines(data, listing.run.version, listing.numbered, first_line)
+        grouped = listing.shared_numbers is SharedNumbers.GROUPS
+        self.lines = EventLines(
+            data, listing.run.version, grouped, first_line, listing.weight_attribute
+        )
 
     @property
     def events(self) -> int:
-        starts = self.lines.group_starts
-        return self.lines.rows if starts is None else len(starts)
+        return self.lines.rows if self._group_starts is None else len(self._group_starts)
+
+    @cached_property
+    def _group_starts(self) -> IntArray | None:
+        """Each event's first row, if some have several."""
+        shared, weights = self.listing.shared_numbers, self.listing.weights
+        if not shared.may_group or np.diff(self.lines.event_numbers).all():
+            return None
+        starts = run_starts(self.lines.event_numbers)
+        if shared is SharedNumbers.UNDECIDED:
+            self._require_same_weights()
+            trials = None if weights.trials is None else self.weights([weights.trials])[:, 0]
+            starts = evident_starts(starts, self.finite_weights([weights.nominal])[:, 0], trials)
+        return None if len(starts) == self.lines.rows else starts
 
     @cached_property
     def batch(self) -> Batch:  # type: ignore[override]
@@ -48,7 +65,7 @@ class HepmcBlock(Block):
         self._require_same_weights()
         process = np.nan_to_num(self._event_field(*_PROCESS)).clip(-(2**31), 2**31 - 1)
         weight = self.finite_weights([weights.nominal])[:, 0]
-        return Batch(weight, process.astype(np.int64), lines.group_starts, self._trials())
+        return Batch(weight, process.astype(np.int64), self._group_starts, self._trials())
 
     def _require_same_weights(self) -> None:
         lines, weights = self.lines, self.listing.weights
@@ -102,7 +119,7 @@ class HepmcBlock(Block):
         """Sherpa repeats the count on every member of a group."""
         if (column := self.listing.weights.trials) is None:
             return None
-        trials, starts = self.weights([column])[:, 0], self.lines.group_starts
+        trials, starts = self.weights([column])[:, 0], self._group_starts
         if (i := first_true(~((trials >= 0) & (trials < 1e18)))) is not None:
             self.lines.refuse(self.lines.event_lines[i], f"the trial count is {trials[i]:g}.")
         return trials if starts is None else trials[starts]
@@ -168,6 +185,9 @@ class HepmcBlock(Block):
         summed = np.isin(each, (Role.ABSOLUTE, Role.RATIO))
         self._require_finite(table[:, summed], weights.others[summed])
         return [NamedNumbers.of_table([weights.meanings[i] for i in weights.others], table)]
+
+    def suspect_numbers(self, rows: int) -> list[NamedNumbers]:
+        return [number_attributes(self.lines, rows).numbers]
 
     def particles(self) -> Particles:
         return final_state(self.lines)

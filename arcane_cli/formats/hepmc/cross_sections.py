@@ -14,10 +14,10 @@ from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.formats.hepmc.lines import EventLines, Found
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.events import MAX_WEIGHT
+from arcane_cli.method.normalisation import is_placeholder
 
 ATTRIBUTE = "GenCrossSection"
 _COUNTS = np.array([2, 3])
-_PLACEHOLDERS = (0.0, -1.0)
 
 
 def new_line(version: int, numbers: bytes) -> bytes:
@@ -69,6 +69,6 @@ def cross_section_of(words: list[bytes], column: int, weights: int) -> tuple[flo
     if len(words) == 2 * weights + 2 and float(words[own := value_places(weights)[column]]):
         place = int(own)
     value, error = map(float, words[place : place + 2])
-    if value in _PLACEHOLDERS or not abs(value) < MAX_WEIGHT:
+    if is_placeholder(value, error) or not abs(value) < MAX_WEIGHT:
         return None
     return value, error if 0 <= error < MAX_WEIGHT else 0.0

@@ -47,7 +47,7 @@ class CrossSectionLines:
 class Draft:
     data: bytes
     edits: list[Edit]
-    listing: int
+    listing: tuple[str, int]  # the file, and the number of the listing in it
     # For each event of the input:
     kept: BoolArray
     changed: BoolArray
@@ -55,7 +55,7 @@ class Draft:
     trials: FloatArray
     attempted: FloatArray  # as its cross section states; nan if not
     # For the kept ones:
-    weights: FloatArray  # absolute, in the input's columns and then those that we add
+    weights: FloatArray  # absolute and on one scale, in the input's columns and then in ours
     event_numbers: IntArray
     number_spans: Spans
     trial_spans: Spans

@@ -6,6 +6,7 @@ import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, TextArray
 from arcane_cli.formats.base import OutputSpec
+from arcane_cli.formats.hepmc.attributes import number_attributes
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.cross_sections import Stated, value_places
 from arcane_cli.formats.hepmc.draft import (
@@ -21,6 +22,7 @@ from arcane_cli.formats.hepmc.run_info import DECLARATION
 from arcane_cli.formats.hepmc.weight_list import WeightList
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import MAX_WEIGHT, Outcome, Role
+from arcane_cli.method.roles import Roles
 
 
 def added_names(spec: OutputSpec) -> list[str]:
@@ -61,7 +63,8 @@ class EventWriter:
         lines, outcome, batch = self._lines, self._outcome, self._block.batch
         self._remove(lines.row_bounds[:-1][~outcome.keep], lines.row_bounds[1:][~outcome.keep])
         self._update_records()
-        absolute = self._update_weights()
+        self._update_attributes()
+        absolute = self._update_weights() / self._units()
         stated = Stated.of(lines)
         attempted = np.full(lines.rows, np.nan)
         attempted[stated.found.rows] = stated.counts[:, 1]
@@ -69,9 +72,9 @@ class EventWriter:
         changed = ~outcome.keep | (outcome.weight != outcome.w_mc)
         trial_words = [] if self._list.trials is None else [self._list.trials]
         return Draft(
-            data=lines.text.data,
+            data=lines.original,
             edits=self._edits,
-            listing=self._block.listing_number,
+            listing=(self._block.listing.info.name, self._block.listing_number),
             kept=self._kept,
             changed=batch.event_sums(changed.astype(np.float64)) > 0,
             unrejected=batch.event_sums(outcome.w_mc + outcome.delta),
@@ -115,6 +118,24 @@ class EventWriter:
             factor = tokens.numbers(tokens.column(1))
             moved = outcome.keep[found.rows] & (scale != 1) & ~np.isnan(factor)
             self._replace(*tokens.spans(tokens.column(1)[moved]), printed((factor * scale)[moved]))
+
+    def _update_attributes(self) -> None:
+        """They change only if they were given a role, and never go."""
+        roles = Roles(self._spec.roles.given)
+        if any(pattern.startswith("<") for pattern in roles.given):
+            numbers, starts, ends = number_attributes(self._lines, self._lines.rows)
+            new = roles.new_values(numbers, self._outcome)
+            changed = self._outcome.keep[numbers.rows] & (new != numbers.values)
+            self._replace(starts[changed], ends[changed], printed(new[changed]))
+
+    def _units(self) -> FloatArray:
+        """What brings each new weight to the scale of the nominal one, for its cross section."""
+        units, known = np.ones(len(self._list) + self._added), self._block.listing.info.scales
+        for place, name in enumerate(self._list.meanings if self._outcome.scales else ()):
+            scale = self._outcome.scales.get(name)
+            if scale and (scale.sums is not None or name in known):
+                units[place] = scale.unit * scale.factor
+        return units
 
     def _update_weights(self) -> FloatArray:
         """Returns the absolute weights of each row, in the columns of `Draft.weights`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
@@ -19,6 +20,10 @@ MAX_EVENT_SIZE = 8 << 20
 MEND_FILE = "The file is damaged there; copy or write it again."
 TOO_LARGE = "If the file is not damaged, write it with fewer particles or attributes."
 
+# HepMC2 quotes a weight's name as it is, even with a line break. We read that as this byte.
+BREAK_IN_NAME = b"\x1e"
+_NAMES = re.compile(rb'(?<=\nN) +\d+(?: +"[^"]*")+')
+
 # HepMC3 skips a line of an unknown letter.
 _BEGINS_LINE = byte_class(b"#\r\nABCDEFGHIJKLMNOPQRSTUVWXYZ")
 # Places on the E line, after the letter.
@@ -34,18 +39,35 @@ class Found(NamedTuple):
 
 
 class EventLines:
-    """A row is what one `E` line begins. Rows that are `numbered` alike, in a run, are an event."""
+    """A row is what one `E` line begins. If `grouped`, rows of one number in a run are an event."""
 
     def __init__(
-        self, data: bytes, version: int, numbered: bool, first_line: Callable[[], int]
+        self,
+        data: bytes,
+        version: int,
+        grouped: bool,
+        first_line: Callable[[], int],
+        weight_attribute: str | None = None,
     ) -> None:
-        self.text, self.version = Text(data), version
-        self._numbered, self._first_line = numbered, first_line
+        self.original, self.version, self.weight_attribute = data, version, weight_attribute
+        self._grouped, self._first_line = grouped, first_line
+        self._find_lines(data)
+        if version == 2 and self._has_broken_names():
+            self._find_lines(_NAMES.sub(lambda names: names[0].replace(b"\n", BREAK_IN_NAME), data))
+        self.event_lines = self.of_kind("E")
+        self.rows = len(self.event_lines)
+
+    def _find_lines(self, data: bytes) -> None:
+        self.text = Text(data)
         self.ends = self.text.find_all(NEWLINE)
         self.starts = np.concatenate([[0], self.ends + 1])  # and last the end of the text
         self._kinds = self.text.bytes.take(self.starts[:-1])
-        self.event_lines = self.of_kind("E")
-        self.rows = len(self.event_lines)
+
+    def _has_broken_names(self) -> bool:
+        line = first_true(self._kinds == ord("N"))
+        return line is not None and bool(
+            self.original.count(b'"', *self.starts[line : line + 2]) % 2
+        )
 
     def of_kind(self, letter: str) -> IntArray:
         return np.flatnonzero(self._kinds == ord(letter))
@@ -123,19 +145,11 @@ class EventLines:
         return self.head_field(0, "the event number")
 
     @cached_property
-    def group_starts(self) -> IntArray | None:
-        """Each event's first row, if some have several."""
-        if not self._numbered:
-            return None
-        changes = np.diff(self.event_numbers) != 0
-        return None if changes.all() else np.append(True, changes).nonzero()[0]
-
-    @cached_property
     def weights(self) -> tuple[Tokens, IntArray, IntArray]:
         """The words among which the weights are; each row's first weight, and how many it has."""
         if self.version == 2:
             return self._hepmc2_weights()
-        found = self.find("W")
+        found = self.attribute(self.weight_attribute) if self.weight_attribute else self.find("W")
         if (i := first_true(np.diff(found.rows) == 0)) is not None:
             self.refuse(
                 found.lines[i + 1],
@@ -182,12 +196,13 @@ class EventLines:
             self.refuse(self.event_lines[i], cause)
 
     def place(self, line: int) -> str:
-        return f"line {self._first_line() + line:,}"
+        before = self.original.count(b"\n", 0, self.starts[line])
+        return f"line {self._first_line() + before:,}"
 
     def refuse(self, line: int, cause: str, remedy: str = MEND_FILE) -> NoReturn:
         before = self.event_lines[: max(int(self.event_lines.searchsorted(line, "right")), 1)]
         event = len(before) - 1
-        if self._numbered:
+        if self._grouped:
             # The numbers may be what is at fault, so they are compared as words.
             heads = self.text.slices(self.starts[before], self.ends[before])
             numbers = [head.split(None, 2)[1:2] for head in heads]

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import BlockFault
+from arcane_cli.arrays import FloatArray, IntArray
+from arcane_cli.errors import BlockFault, InputError, UsageError, quote, warn
 from arcane_cli.formats.base import FileInfo
+from arcane_cli.formats.hepmc.attributes import name_of, varying_weight
 from arcane_cli.formats.hepmc.cross_sections import cross_section_of, last_line
+from arcane_cli.formats.hepmc.groups import SharedNumbers
 from arcane_cli.formats.hepmc.lines import EventLines
 from arcane_cli.formats.hepmc.particles import common_beams
+from arcane_cli.formats.hepmc.producer_scales import constant_ratio, divisor_of, other_scales
 from arcane_cli.formats.hepmc.run_info import RunInfo
 from arcane_cli.formats.hepmc.weight_list import (
     WeightList,
@@ -34,9 +37,16 @@ class Listing:
     run: RunInfo
     weights: WeightList
     named: bool
-    numbered: bool  # equal event numbers mean correlated events
-    grouped: bool  # and there are such among the first events
+    weight_attribute: str | None  # the attribute that is read in place of the W line
+    chosen_is_twin: bool  # the chosen weight is the file's own nominal one times a constant
+    shared_numbers: SharedNumbers
+    grouped: bool  # there are groups among the first events
     info: FileInfo
+
+    @property
+    def has_two_scales(self) -> bool:
+        """Whether some weights sum to the cross section, and others average to it."""
+        return any(scale.sums is not None for scale in self.info.scales.values())
 
     @classmethod
     def of(
@@ -49,29 +59,95 @@ class Listing:
     ) -> Listing:
         """Raises `BlockFault` if the first event does not tell its weights."""
         lines = EventLines(first_events, run.version, False, first_line)
+        if attribute := _weight_attribute(name, lines, options.weight):
+            lines = EventLines(first_events, run.version, False, first_line, name_of(attribute))
         count = int(lines.weights[2][0]) if lines.rows else 0
-        given = _names(run, lines, count)
+        given = [attribute] if attribute else _names(run, lines, count)
         names = given or [str(place) for place in range(count)]
-        values = _table(lines, len(names))
-        meanings = meanings_of(names)
+        rows, values = _table(lines, len(names))
+        meanings, last = meanings_of(names), _last(lines)
         sherpa_unnamed = run.from_sherpa and len(names) > 3
-        if are_places(names) and (sherpa_unnamed or looks_like_sherpa(values, _last(lines))):
+        if are_places(names) and (sherpa_unnamed or looks_like_sherpa(values, last)):
             meanings = unnamed_sherpa_meanings(len(names))
         weights = WeightList.of(name, names, meanings, options.weight)
+        if not weights.written:
+            values = np.ones((len(rows), 1))
+        info = _info(name, run, weights, values, last, _beams(lines))
         if options.weight is None and weights.written:
-            weights.warn_of_rival(name, values)
-        info = FileInfo(
-            name,
-            "hepmc",
-            run.declaration,
-            Evidence(declared=run.declaration.norm, producer=run.producer, running=True),
-            tuple(name for i, name in enumerate(weights.meanings) if i != weights.nominal),
-            _beams(lines),
-            run.declaration.reweighted or bool(weights.ours),
+            weights.warn_of_rival(name, values, info.scales)
+        numbers = lines.event_numbers[rows]
+        trials = None if weights.trials is None else values[:, weights.trials]
+        shared = SharedNumbers.of(meanings, numbers, values[:, weights.nominal], trials)
+        return cls(
+            run,
+            weights,
+            bool(given),
+            lines.weight_attribute,
+            constant_ratio(values, weights.nominal, weights.principal) > 0,
+            shared,
+            shared is SharedNumbers.GROUPS and not np.diff(numbers).all(),
+            info,
         )
-        numbered = _numbered(lines, meanings)
-        grouped = numbered and not np.diff(lines.event_numbers).all()
-        return cls(run, weights, bool(given), numbered, grouped, info)
+
+
+def _info(
+    name: str,
+    run: RunInfo,
+    weights: WeightList,
+    values: FloatArray,
+    last: float | None,
+    beams: tuple[float, ...],
+) -> FileInfo:
+    stated = run.cross_section
+    if stated.unit is None:
+        warn(
+            f"{name}: the cross section is unknown, since its unit {quote(stated.unit_name)} is. "
+            "Those that arcane knows are such as pb, fb, cm2 and 1e-38 cm2."
+        )
+    evidence = Evidence(
+        declared=run.declaration.norm,
+        producer=run.producer,
+        running=True,
+        stated_as="the last event's cross section",
+        unit=stated.unit,
+        per=stated.per,
+        divisor=divisor_of(weights, values, weights.nominal),
+    )
+    return FileInfo(
+        name,
+        "hepmc",
+        run.declaration,
+        evidence,
+        tuple(name for i, name in enumerate(weights.meanings) if i != weights.nominal),
+        beams,
+        run.declaration.reweighted or bool(weights.ours),
+        other_scales(weights, values, last),
+        {
+            "HepMC version": run.version,
+            "list of weights": list(weights.names) if weights.written else None,
+            "unit of the cross section": [stated.unit or stated.unit_name, stated.per],
+        },
+    )
+
+
+def _weight_attribute(file: str, lines: EventLines, chosen: str | None) -> str | None:
+    """The id of the attribute that holds the weight, if the W line does not."""
+    if lines.version == 2 or not lines.rows:
+        return None
+    if chosen is not None and (name := name_of(chosen)):
+        if not len(lines.attribute(name).rows):
+            raise UsageError(f"{file}: the first events have no {quote(chosen)}.\nChoose another.")
+        return chosen
+    count = int(lines.weights[2][0])
+    if count > 1 or (_table(lines, count)[1] != 1).any() or not (found := varying_weight(lines)):
+        return None
+    if count and chosen is None:
+        raise InputError(
+            f"{file}: the weights on the W lines are all 1, but the attribute {quote(found)} is "
+            f"not.\nGive --weight {quote(found)} if that is the event weight, or --weight 0 if "
+            "the events are unweighted."
+        )
+    return None if count else found
 
 
 def _names(run: RunInfo, lines: EventLines, count: int) -> list[str] | None:
@@ -82,11 +158,12 @@ def _names(run: RunInfo, lines: EventLines, count: int) -> list[str] | None:
     return hepmc2_names(texts[0]) if texts else None
 
 
-def _table(lines: EventLines, count: int) -> FloatArray:
+def _table(lines: EventLines, count: int) -> tuple[IntArray, FloatArray]:
     """The rows that have all their weights. The others are refused when their turn comes."""
     tokens, first, counts = lines.weights
-    index = first[counts == count, None] + np.arange(count)
-    return lines.numbers(tokens, index.ravel(), "a weight").reshape(len(index), count)
+    rows = np.flatnonzero(counts == count)
+    index = first[rows, None] + np.arange(count)
+    return rows, lines.numbers(tokens, index.ravel(), "a weight").reshape(len(rows), count)
 
 
 def _last(lines: EventLines) -> float | None:
@@ -102,9 +179,3 @@ def _beams(lines: EventLines) -> tuple[float, ...]:
     with suppress(BlockFault):  # the weights can do without the particles
         return common_beams(EventLines(first_few, lines.version, False, lambda: 1))
     return ()
-
-
-def _numbered(lines: EventLines, meanings: list[str]) -> bool:
-    """Some programs give every event the same number, which then means nothing."""
-    marks_groups = any(name.endswith("Reweight_Type") for name in meanings)
-    return marks_groups or lines.rows < 2 or bool(np.diff(lines.event_numbers).any())

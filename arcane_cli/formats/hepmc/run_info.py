@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.hepmc.markers import START
+from arcane_cli.formats.hepmc.nuhepmc import TOTAL, TOTAL_ERROR, RunCrossSection
 from arcane_cli.method.declaration import Declaration
 
 DECLARATION, RECORD_PREFIX = "arcane", "arcane_"
@@ -15,8 +17,6 @@ _NAMES = re.compile(rb"^W +([^\r\n]*)", re.MULTILINE)
 _DECLARATION = re.compile(rb"^A +%s +([^\r\n]*)" % DECLARATION.encode(), re.MULTILINE)
 _CARD = re.compile(rb"^A +SHRunCard +([^\r\n]*)", re.MULTILINE)
 _SHERPA = re.compile(rb"^T +sherpa", re.MULTILINE | re.IGNORECASE)
-# NuHepMC files may be in other units.
-_NOT_IN_PB = re.compile(rb"^A +NuHepMC\.Units\.CrossSection\.Unit +(?!pb\b)\S", re.MULTILINE)
 
 
 def escape(text: str) -> bytes:
@@ -44,7 +44,7 @@ class RunInfo:
         self._declaration = _DECLARATION.search(text, self._body)
         self.from_sherpa = bool(_SHERPA.search(text, self._body))
         self.producer = "Sherpa" if self.from_sherpa else None
-        self.in_pb = not _NOT_IN_PB.search(text, self._body)
+        self.cross_section = RunCrossSection.of(text[self._body :], name)
         self.declaration = Declaration()
         if found := self._declaration:
             line = first_line + text.count(b"\n", 0, found.start())
@@ -65,8 +65,13 @@ class RunInfo:
         text = unescape(self._names[1])
         return text.split("\n") if text.count("\n") + 1 == count else text.split() or None
 
-    def rewritten(self, declaration: str, names: Sequence[str] | None) -> bytes:
-        """With this declaration and, if given, these names. HepMC2 has no place for either."""
+    def rewritten(
+        self, declaration: str, names: Sequence[str] | None, total: tuple[float, float] | None
+    ) -> bytes:
+        """With this declaration and, if given, these names. HepMC2 has no place for either.
+
+        `total` is a cross section and its error, which replace those that the run info has.
+        """
         if self.version == 2:
             return self.text
         text, line = self.text, declaration_line(declaration)
@@ -77,6 +82,10 @@ class RunInfo:
             line = b"W " + escape("\n".join(names))
             absent = (self._body, self._body, line + self.newline)
             edits.insert(0, (*self._names.span(), line) if self._names else absent)
+        for pattern, value in zip((TOTAL, TOTAL_ERROR), total or (), strict=False):
+            found = pattern.search(text, self._body)
+            if found and not math.isclose(float(found[1]), value, rel_tol=1e-9):
+                edits.append((*found.span(1), b"%.12g" % value))
         for start, end, line in sorted(edits, key=lambda edit: edit[0])[::-1]:
             text = text[:start] + line + text[end:]
         return text

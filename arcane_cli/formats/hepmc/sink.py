@@ -9,15 +9,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import warn
+from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.cross_sections import new_line
 from arcane_cli.formats.hepmc.draft import Draft, printed, spaced
+from arcane_cli.formats.hepmc.ending import AFTER_VETO, LATE_SUMS
 from arcane_cli.formats.hepmc.event_writer import EventWriter, output_names, principal_column
 from arcane_cli.formats.hepmc.markers import require_version
 from arcane_cli.formats.hepmc.run_info import escape
-from arcane_cli.formats.hepmc.source import LATE_SUMS, HepmcSource
+from arcane_cli.formats.hepmc.source import HepmcSource
 from arcane_cli.formats.hepmc.totals import InputTotals, OutputTotals
 from arcane_cli.formats.outputs import output_stream
 from arcane_cli.formats.text.edits import Edits
@@ -30,14 +31,33 @@ from arcane_cli.method.events import Outcome
 def open_sink(source: HepmcSource, target: str, spec: OutputSpec) -> Iterator[Sink]:
     require_version(target, source.listing.run.version, source.info.name)
     names = output_names(source.listing.weights, spec)
+    if spec.reweighted and source.listing.weight_attribute:
+        raise InputError(
+            f"{source.info.name}: the weight is an attribute, so W_mc and W_Δ have no place beside "
+            "it.\nMake the generator write it on the W line."
+        )
+    stated, unit = _stated(source, spec), source.info.evidence.unit or 1.0
+    total = stated and (stated[0] / unit, stated[1] / unit)
     with output_stream(target) as write:
-        write(source.listing.run.rewritten(spec.declaration, names))
+        write(source.listing.run.rewritten(spec.declaration, names, total))
         yield _HepmcSink(write, source, spec)
     if source.listings > 1:
         warn(
             f"the {source.listings} listings of {source.info.name} are written as one, with the "
             "run info of the first, so that the last cross section is that of them all."
         )
+
+
+def _stated(source: HepmcSource, spec: OutputSpec) -> tuple[float, float] | None:
+    """σ and its error, in pb; None to leave the events' own."""
+    if spec.processes is not None:
+        each = spec.processes.values()
+        return sum(p.value for p in each), math.hypot(*(p.error for p in each))
+    evidence = source.info.evidence
+    not_on_last_event = source.listings > 1 or evidence.stated_as == AFTER_VETO
+    if not_on_last_event and spec.norm and evidence.xsecup is not None:
+        return evidence.xsecup, evidence.xerrup
+    return None
 
 
 class _HepmcSink(Sink):
@@ -47,20 +67,9 @@ class _HepmcSink(Sink):
         self, write: Callable[[bytes | memoryview], None], source: HepmcSource, spec: OutputSpec
     ) -> None:
         self._write, self._source, self._spec = write, source, spec
-        listing = source.listing
         self._input = InputTotals()
-        self._output = OutputTotals(spec, self._stated(), listing.weights.nominal, listing.numbered)
+        self._output = OutputTotals(spec, _stated(source, spec), source.listing)
         self._held: tuple[Draft, FloatArray] | None = None
-
-    def _stated(self) -> tuple[float, float] | None:
-        """σ and its error; None to leave the events' own."""
-        if self._spec.processes is not None:
-            each = self._spec.processes.values()
-            return sum(p.value for p in each), math.hypot(*(p.error for p in each))
-        evidence = self._source.info.evidence
-        if self._source.listings > 1 and self._spec.norm and evidence.xsecup is not None:
-            return evidence.xsecup, evidence.xerrup
-        return None
 
     def render(self, block: Block, outcome: Outcome) -> Draft:
         assert isinstance(block, HepmcBlock)
@@ -96,7 +105,10 @@ class _HepmcSink(Sink):
         """Some programs state it on a few events only, and the last kept may not be one."""
         source, last = self._source, self._output.last
         has_one = len(draft.weights) - 1 in draft.cross_sections.numbers.events[-1:]
-        if has_one or last is None or source.info.evidence.xsecup is None:
+        # Weights that were divided may no longer show it by their size.
+        divided = self._spec.unit != (source.info.evidence.unit or 1.0)
+        on_events = source.info.evidence.xsecup and not source.listing.run.cross_section.total
+        if has_one or last is None or not (on_events or divided):
             return b""
         column = principal_column(source.listing.weights, self._spec)
         numbers: bytes = spaced(printed(np.array([last[:, column]])))[0]
@@ -104,6 +116,6 @@ class _HepmcSink(Sink):
 
     def _late_sums(self, late_step: Mapping[str, object] | None) -> bytes:
         text = self._source.late_sums + (applied_element(late_step) if late_step else "")
-        if not text or self._source.listing.run.version == 2:
+        if not text or self._spec.merged or self._source.listing.run.version == 2:
             return b""
         return LATE_SUMS[1:] + escape(text) + b"\n"

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
-from arcane_cli.errors import BlockFault, InputError, TruncationFault, quote, warn
+from arcane_cli.errors import BlockFault, InputError, TruncationFault, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.hepmc.block import HepmcBlock
-from arcane_cli.formats.hepmc.cross_sections import cross_section_of, last_line
+from arcane_cli.formats.hepmc.ending import Ending, Statement, Unusable
 from arcane_cli.formats.hepmc.listing import Listing
-from arcane_cli.formats.hepmc.run_info import DECLARATION, RunInfo, unescape
+from arcane_cli.formats.hepmc.run_info import RunInfo
 from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.formats.text.text import Text
+from arcane_cli.method.applied_sums import added_sums
+from arcane_cli.method.declaration import applied_element, late_steps
 from arcane_cli.options import ReadOptions
 
 # Twice that of LHE: few events fit in a block, and each block has a fixed cost.
 BLOCK_SIZE = 1 << 22
-# Under a plan, the sums of a step are known only at the last event, and are written on it.
-LATE_SUMS = b"\nA 0 %s " % DECLARATION.encode()
 _FINGERPRINT_WORDS = 4096
 _SEPARATELY = "Split the file there, and process the parts one by one or with `arcane batch`."
+_MERGE = "`arcane merge` joins them, and rescales the weights; process its output."
 
 
 @contextmanager
@@ -75,17 +76,17 @@ class HepmcSource(Source):
         if again:
             self._splitter = _new_splitter(self._raw)
             self._splitter.read_header()
-        splitter, endings = self._splitter, []
+        splitter, listing, endings = self._splitter, self.listing, []
         while True:
-            ending = None if again else _Ending(self, self._joined)
-            for chunk in splitter.chunks(self.listing.numbered, self.listing.grouped):
+            ending = None if again else Ending(listing, self._joined)
+            for chunk in splitter.chunks(listing.shared_numbers.may_group, listing.grouped):
                 if chunk.fault and chunk.recoverable and self.options.allow_truncated:
                     self.truncated = True
                     continue
                 by_place = for_workers and splitter.stream.verbatim and not chunk.fault
                 yield replace(chunk, data=None) if by_place else chunk
-                if ending is not None:
-                    ending.add(chunk)
+                if ending is not None and chunk.data:
+                    ending.add(chunk.data, partial(self.load, chunk))
             endings += [ending] if ending else []
             if not (self._joined and splitter.buffer.strip()):
                 break
@@ -101,7 +102,12 @@ class HepmcSource(Source):
         if first_events and (self.options.norm or mine.run.declaration.norm) == "sum":
             raise InputError(
                 f"{other.info.name}: under the norm sum, each listing's weights add up to the "
-                f"cross section, so two cannot make one output.\n{_SEPARATELY}"
+                f"cross section, so two cannot make one output.\n{_MERGE}"
+            )
+        if first_events and mine.has_two_scales:
+            raise InputError(
+                f"{other.info.name}: some of each listing's weights add up to the cross section, "
+                f"so two cannot make one output.\n{_MERGE}"
             )
         if first_events and _first_words(first_events) == self._first_words:
             warn(f"{other.info.name} repeats the first listing's events, which so count double.")
@@ -110,6 +116,10 @@ class HepmcSource(Source):
             "list of weights": lambda listing: (listing.weights.written, listing.weights.meanings),
             "<arcane> declaration": lambda listing: listing.run.declaration.text,
             "run card": lambda listing: listing.run.sherpa_card(),
+            "unit of the cross section": lambda listing: (
+                listing.info.evidence.unit,
+                listing.info.evidence.per,
+            ),
             "pair of beams": lambda listing: listing.info.beams or mine.info.beams,
         }
         for what, of in traits.items():
@@ -119,28 +129,34 @@ class HepmcSource(Source):
                     f"cannot make one output.\n{_SEPARATELY}"
                 )
 
-    def _conclude(self, endings: list[_Ending]) -> None:
-        """Listings are runs of one process, so each counts by its events."""
-        self.listings = len(endings)
-        # One listing's sums would pass for those of them all.
-        self.late_sums = endings[0].late_sums if self.listings == 1 else ""
+    def _conclude(self, endings: list[Ending]) -> None:
+        self.listings, evidence = len(endings), self.info.evidence
+        self.late_sums = _late_sums_of_all([ending.late_sums for ending in endings])
+        try:
+            if stated := self._mean_cross_section(endings):
+                evidence = replace(
+                    evidence, xsecup=stated.value, xerrup=stated.error, stated_as=stated.called
+                )
+        except Unusable as why:
+            evidence = replace(evidence, doubt=str(why))
         declaration = self.info.declaration.with_late_sums(self.late_sums)
-        self.info = replace(self.info, declaration=declaration)
-        stated = [(ending.rows, *last) for ending in endings if (last := ending.cross_section())]
-        if len(stated) < len(endings):
-            return
-        rows = sum(count for count, _, _ in stated)
-        mean = sum(count / rows * value for count, value, _ in stated)
-        error = math.hypot(*(count / rows * error for count, _, error in stated))
-        for _, value, own in stated:
-            if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
+        self.info = replace(self.info, declaration=declaration, evidence=evidence)
+
+    def _mean_cross_section(self, endings: list[Ending]) -> Statement | None:
+        """Listings are runs of one process, so each counts by its events."""
+        stated = [(e.rows, last) for e in endings if (last := e.cross_section(self.truncated))]
+        rows = sum(count for count, _ in stated)
+        if len(stated) < len(endings) or not rows:
+            return None
+        mean = sum(count / rows * each.value for count, each in stated)
+        error = math.hypot(*(count / rows * each.error for count, each in stated))
+        for _, each in stated:
+            if abs(each.value - mean) > 6 * math.hypot(each.error, error) + 0.05 * abs(mean):
                 raise InputError(
-                    f"{self.info.name}: one listing states {value:.6g} pb, and all together "
+                    f"{self.info.name}: one listing states {each.value:.6g} pb, and all together "
                     f"{mean:.6g} pb, so they are not runs of one process.\n{_SEPARATELY}"
                 )
-        self.info = replace(
-            self.info, evidence=replace(self.info.evidence, xsecup=mean, xerrup=error)
-        )
+        return Statement(mean, error, stated[0][1].called)
 
     def load(self, chunk: HepmcChunk) -> HepmcBlock:
         if chunk.fault:
@@ -173,60 +189,20 @@ class HepmcSource(Source):
         self._raw.check_unchanged()
 
 
-class _Ending:
-    """What the last events of a listing say of all of it."""
-
-    def __init__(self, source: HepmcSource, counting: bool) -> None:
-        self._source, self._weights, self._counting = source, source.listing.weights, counting
-        self._words: list[bytes] | None = None
-        self._last = b""
-        self._chosen_sum = self._principal_sum = 0.0
-        self.rows = 0  # only to weigh it against other listings
-
-    def add(self, chunk: HepmcChunk) -> None:
-        if not (data := chunk.data):
-            return
-        self._last, weights = data, self._weights
-        self._words = last_line(data, self._source.listing.run.version) or self._words
-        self.rows += _count_rows(data) if self._counting else 1
-        if weights.nominal != weights.principal:
-            with suppress(BlockFault):  # the pass that reads the block tells of it
-                block = self._source.load(chunk)
-                self._chosen_sum += float(block.batch.weight.sum())
-                self._principal_sum += float(block.weights([weights.principal]).sum())
-
-    @property
-    def late_sums(self) -> str:
-        line = self._last.rpartition(LATE_SUMS)
-        return unescape(line[2].partition(b"\n")[0].strip()) if line[1] else ""
-
-    def cross_section(self) -> tuple[float, float] | None:
-        """That of the chosen weight: as in Rivet, the nominal one's times the ratio of the sums."""
-        source, weights = self._source, self._weights
-        if self._words is None or not source.listing.run.in_pb:
-            return None
-        try:
-            stated = cross_section_of(self._words, weights.principal, len(weights))
-        except ValueError:
-            raise InputError(
-                f"{source.info.name}: the last cross section is {quote(b' '.join(self._words))}, "
-                "which is not a value and an error.\nCopy or write the file again."
-            ) from None
-        if stated is None or weights.nominal == weights.principal:
-            return stated
-        if not self._principal_sum:
-            return None
-        ratio = self._chosen_sum / self._principal_sum
-        return stated[0] * ratio, stated[1] * abs(ratio)
+def _late_sums_of_all(texts: list[str]) -> str:
+    """Those of each plan that every listing has followed."""
+    if len(texts) == 1:
+        return texts[0]
+    each = [late_steps(text) for text in texts]
+    return "".join(
+        applied_element({"plan": plan, **added_sums([steps[plan] for steps in each])})
+        for plan in each[0]
+        if all(plan in steps for steps in each)
+    )
 
 
 def _first_words(events: bytes) -> list[bytes]:
     return events.split(None, _FINGERPRINT_WORDS)[:_FINGERPRINT_WORDS]
-
-
-def _count_rows(data: bytes) -> int:
-    text = Text(data)
-    return int(text.starts_line(text.find_all(ord("E"))).sum())
 
 
 def _new_splitter(raw: RawInput) -> Splitter:

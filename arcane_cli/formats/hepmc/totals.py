@@ -11,6 +11,8 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray
 from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.hepmc.draft import KEEP, CrossSectionLines, Draft, Edit, printed, spaced
+from arcane_cli.formats.hepmc.groups import SharedNumbers
+from arcane_cli.formats.hepmc.listing import Listing
 
 # The columns of what is summed over the input's events.
 SEEN, TRIALS, ATTEMPTED, CHANGED, SUM_W, SUM_W2 = range(6)
@@ -31,7 +33,7 @@ class InputTotals:
 
     def __init__(self) -> None:
         self.total = np.zeros(6)
-        self._listing: int | None = None
+        self._listing: tuple[str, int] | None = None
         self._attempted = 0.0
 
     def add(self, draft: Draft) -> FloatArray:
@@ -54,12 +56,17 @@ class InputTotals:
 
 
 class OutputTotals:
-    """Sums over the kept events, as edits. `stated` is the whole output's σ and error, if known."""
+    """Sums over the kept events, as edits. `stated` is the output's σ and error in pb, if known."""
 
     def __init__(
-        self, spec: OutputSpec, stated: tuple[float, float] | None, nominal: int, numbered: bool
+        self, spec: OutputSpec, stated: tuple[float, float] | None, listing: Listing
     ) -> None:
-        self._spec, self._stated, self._nominal, self._numbered = spec, stated, nominal, numbered
+        self._spec, self._nominal = spec, listing.weights.nominal
+        self._numbered = listing.shared_numbers is not SharedNumbers.NOTHING
+        # The sums are in the unit of the weights, and what is written is in that of the file.
+        self._stated = stated and (stated[0] / spec.unit, stated[1] / spec.unit)
+        self._to_written = spec.unit / (listing.info.evidence.unit or 1.0)
+        self._listing: tuple[str, int] | None = None
         self._events = 0
         self._before = np.zeros(6)
         self._sums: FloatArray | float = 0.0
@@ -71,7 +78,7 @@ class OutputTotals:
         steps = np.diff(so_far, axis=0, prepend=self._before[None])
         kept = self._events + np.arange(1.0, len(so_far) + 1)
         self._before, self._events = so_far[-1], int(kept[-1])
-        edits = [self._renumber(draft)]
+        edits = [self._renumber(draft, steps[:, SEEN] > 1, kept)]
         # A mean over the kept events has no use for the others' trials.
         if self._spec.norm != "average":
             spans = draft.trial_spans
@@ -80,19 +87,24 @@ class OutputTotals:
         running = None
         if self._stated is not None:
             running = self._running(draft.weights, steps, so_far, kept, *self._stated)
+            running *= self._to_written
             self.last = running[:, -1]
         return [*edits, self._cross_sections(draft.cross_sections, running, so_far, kept)]
 
-    def _renumber(self, draft: Draft) -> Edit:
+    def _renumber(self, draft: Draft, after_gap: BoolArray, kept: FloatArray) -> Edit:
         """Events of one number that have become neighbours would be read as a group."""
         numbers, spans = draft.event_numbers.copy(), draft.number_spans
+        after_gap[0] |= draft.listing != self._listing
         before = np.append(
             numbers[0] - 1 if self._last_number is None else self._last_number, numbers
         )
-        for i in (np.diff(before) == 0).nonzero()[0].tolist() if self._numbered else ():
-            if numbers[i] == (numbers[i - 1] if i else before[0]):
-                numbers[i] += _OTHER_NUMBER if numbers[i] < _OTHER_NUMBER else -_OTHER_NUMBER
-        self._last_number = int(numbers[-1])
+        if self._spec.merged:
+            numbers = kept.astype(np.int64)
+        elif self._numbered:
+            for i in ((np.diff(before) == 0) & after_gap).nonzero()[0].tolist():
+                if numbers[i] == (numbers[i - 1] if i else before[0]):
+                    numbers[i] += _OTHER_NUMBER if numbers[i] < _OTHER_NUMBER else -_OTHER_NUMBER
+        self._last_number, self._listing = int(numbers[-1]), draft.listing
         moved = (numbers != draft.event_numbers)[spans.events]
         return spans.edit(moved, numbers[spans.events[moved]].astype(np.bytes_))
 

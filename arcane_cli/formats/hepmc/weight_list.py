@@ -1,9 +1,9 @@
-"""The weights of a listing: their names, and which is the nominal one (arXiv:2203.08230)."""
+"""The weights of a listing: their names, and the places of the nominal one and the trial count."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +11,18 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import InputError, UsageError, quote, warn
+from arcane_cli.formats.hepmc.lines import BREAK_IN_NAME
+from arcane_cli.formats.hepmc.nominal import (
+    USUAL_NAMES,
+    find_nominal,
+    likely_first,
+    merged_places,
+    merging_scale,
+)
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, own_column
 from arcane_cli.method.events import Role
 from arcane_cli.method.roles import Roles
 
-# In order of preference, and of any case. "0" is also what HepMC2 calls the first unnamed weight.
-_NOMINAL = (("",), ("weight", "default", "nominal", "cv"), ("0",))
-_NO_VARIATION = re.compile(r"(?i)EXTRA|IRREG|AUX")
 _TRIALS = re.compile(r"(?i)((EXTRA|IRREG)\W*_*)?NTrials")
 _OURS = re.compile(rf"({W_MC_ID}|{W_DELTA_ID}\w*)$")
 _QUOTED = re.compile(rb'"([^"]*)"')
@@ -44,16 +49,25 @@ class WeightList:
         written = bool(names)
         names, meanings = tuple(names) or ("0",), tuple(meanings) or ("0",)
         trials = next((i for i, name in enumerate(meanings) if _TRIALS.fullmatch(name)), None)
-        principal = _nominal(meanings)
+        principal = find_nominal(meanings)
         nominal = principal if chosen is None else _chosen(file, names, meanings, chosen)
+        merged = merged_places(meanings)
         if nominal is None:
+            cause = (
+                "the names do not tell the central merging scale (qCut in Pythia's card)"
+                if merged
+                else "no weight is named Weight, Default, nominal or 0"
+            )
             raise InputError(
-                f"{file}: no weight is named Weight, Default, nominal or 0, so the nominal one is "
-                f"unknown.\nChoose it with --weight, from {_listed(names)}."
+                f"{file}: {cause}, so the nominal weight is unknown.\n"
+                f"Choose it with --weight, from {_listed(names)}."
             )
         if nominal == trials:
             raise UsageError(f"{file}: {quote(names[nominal])} counts trials.\nChoose a weight.")
-        principal = nominal if principal is None else principal
+        if principal is None:
+            scale = merging_scale(meanings[nominal])
+            alike = [place for place in merged if merging_scale(meanings[place]) == scale]
+            principal = (alike or merged or [nominal])[0]
         return cls(names, meanings, written, nominal, principal, trials)
 
     def __len__(self) -> int:
@@ -79,11 +93,12 @@ class WeightList:
     def ours(self) -> list[int]:
         return [place for place, name in enumerate(self.meanings) if own_column(name)]
 
-    def warn_of_rival(self, file: str, values: FloatArray) -> None:
+    def warn_of_rival(self, file: str, values: FloatArray, explained: Container[str]) -> None:
         """If another weight has a nominal's name, and values of its own."""
         for i, name in enumerate(self.meanings):
-            differs = not np.allclose(values[:, i], values[:, self.nominal], rtol=1e-4, atol=0)
-            if name.lower() in _NOMINAL[1] and differs:
+            if name.lower() not in USUAL_NAMES or name in explained:
+                continue
+            if not np.allclose(values[:, i], values[:, self.nominal], rtol=1e-4, atol=0):
                 warn(
                     f"{file}: {quote(self.names[self.nominal])} is taken as the nominal weight, "
                     f"and {quote(self.names[i])} as a variation. --weight chooses another."
@@ -92,7 +107,8 @@ class WeightList:
 
 
 def hepmc2_names(line: bytes) -> list[str]:
-    return [name.decode("latin-1") for name in _QUOTED.findall(line)]
+    names = _QUOTED.findall(line.replace(BREAK_IN_NAME, b"\n"))
+    return [name.decode("latin-1") for name in names]
 
 
 def meanings_of(names: Sequence[str]) -> list[str]:
@@ -128,22 +144,15 @@ def looks_like_sherpa(values: FloatArray, last_cross_section: float | None) -> b
     return bool(len(set(trials)) > 2 and (element != np.floor(element)).all())
 
 
-def _nominal(names: Sequence[str]) -> int | None:
-    for candidates in _NOMINAL:
-        for place, name in enumerate(names):
-            if name.lower() in candidates:
-                return place
-    others = [i for i, name in enumerate(names) if not _NO_VARIATION.match(name)]
-    return others[0] if len(others) == 1 else 0 if len(names) == 1 else None
-
-
 def _chosen(file: str, names: Sequence[str], meanings: Sequence[str], chosen: str) -> int:
     for known, wanted in ((names, chosen), (meanings, chosen.strip())):
         if wanted in known:
             return known.index(wanted)
+    if chosen == "0" and len(names) == 1:
+        return 0
     raise UsageError(f"{file} has no weight {quote(chosen)}.\nChoose from {_listed(names)}.")
 
 
 def _listed(names: Sequence[str], most: int = 12) -> str:
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(quote(name.strip()) for name in names[:most]) + rest
+    return ", ".join(quote(name, 200) for name in likely_first(names)[:most]) + rest

@@ -11,7 +11,7 @@ from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.lhe.markup import closing_tag, mask, on_hash_line, opening_tag, weight_id
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
-from arcane_cli.method.normalisation import Evidence
+from arcane_cli.method.normalisation import Evidence, is_placeholder
 
 Span = tuple[int, int]
 
@@ -171,20 +171,26 @@ class Header:
     def _evidence(self, declaration: Declaration) -> Evidence:
         lines = [line.values for line in self.init.processes] if self.init else []
         xsecup = sum(line[0] for line in lines)
-        placeholder = all(line[:2] in ([1, 1], [-1, -1], [0, 0]) for line in lines) or xsecup == -1
+        placeholder = all(is_placeholder(*line[:2]) for line in lines) or xsecup == -1
         errors = [line[1] for line in lines if 0 < line[1] < math.inf]
         event_norm = self.event_norm and (self.event_norm[1] or self.event_norm[2]).decode().lower()
         producers = (name for name, signs in _PRODUCERS if any(s in self.text for s in signs))
+        producer = next(producers, None)
+        # Its card is that of a matched run, and only the blank beams tell them apart.
+        fixed_order = producer == "MadGraph" and bool(
+            self.init and not any(self.init.beams.values[:4])
+        )
         return Evidence(
             declared=declaration.norm,
             idwtup=self.init.idwtup if self.init else None,
             event_norm=event_norm,
-            producer=next(producers, None),
+            producer=producer,
             processes=len(lines),
             xsecup=xsecup if math.isfinite(xsecup) and xsecup and not placeholder else None,
             xerrup=math.hypot(*errors),
             xsecup_by_process=tuple((int(line[3]), line[0]) for line in lines),
-            promised_events=self._promised_events(),
+            promised_events=None if fixed_order else self._promised_events(),
+            fixed_order=fixed_order,
         )
 
     def _promised_events(self) -> int | None:

@@ -176,7 +176,7 @@ class NamedWeights:
         return column if len(found.rows) else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 17)
 def _short_id(tag: bytes) -> str:
     return weight_id(tag)
 

@@ -114,6 +114,7 @@ def _encode(plan: Plan) -> dict[str, Any]:
 def _is_version_1(body: dict[str, Any]) -> bool:
     """Whether the first release could follow it. That one passes over keys of the top level."""
     known = {*body["settings"], *body["reading"]} <= _VERSION_1_OPTIONS
+    known &= "weight_unit" not in body
     return (
         known and body["norm"] != "process" and body["reading"]["norm"] in (None, "average", "sum")
     )
@@ -137,6 +138,7 @@ def _encode_process(plan: ProcessPlan) -> dict[str, Any]:
         "norm": found.kind,
         "norm_reason": found.reason,
         "to_pb": found.to_pb,
+        **({} if found.unit == 1 else {"weight_unit": found.unit}),
         "averaged": plan.averaged,
         "settings": _options(plan.recipe.settings),
         "function_sha256": plan.recipe.digest,
@@ -187,12 +189,13 @@ def _decode_process(content: dict[str, Any], path: str) -> ProcessPlan:
         rows=stored["rows"],
     )
     settings, reading = Settings(**content["settings"]), ReadOptions(**content["reading"])
+    unit = content.get("weight_unit", 1.0)
     shards = zip_longest(content["shards"], content.get("shard_traits", ()))
     return ProcessPlan(
         path,
         Recipe(settings, reading, content["function_sha256"]).near(path),
         content["identity"],
-        Normalisation(content["norm"], content["norm_reason"], content["to_pb"]),
+        Normalisation(content["norm"], content["norm_reason"], content["to_pb"], unit=unit),
         survey,
         tuple(_decode_shard(shard | (traits or {})) for shard, traits in shards),
         content["w_ref"],

@@ -20,6 +20,7 @@ from arcane_cli.jobs.rewriting.convention import unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
 from arcane_cli.jobs.samples.shards import Shard
+from arcane_cli.method.normalisation import Normalisation
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
 
@@ -128,8 +129,8 @@ def _groups(parts: Sequence[ProcessPlan], combine: str | None) -> list[list[int]
 
 
 def _traits(part: ProcessPlan) -> dict[str, object]:
-    norm = part.normalisation.kind
-    return {**part.identity, **part.recipe.choices(), "norm": norm}
+    found = {"norm": part.normalisation.kind, "the unit of its weights": part.normalisation.unit}
+    return {**part.identity, **part.recipe.choices(), **found}
 
 
 def _misfits(parts: Sequence[ProcessPlan], sizes_may_differ: bool) -> dict[int, InputError]:
@@ -169,7 +170,7 @@ def _merge(parts: Sequence[ProcessPlan], recipe: Recipe, averaged: bool) -> Proc
     for part in parts:
         survey.merge(part.survey)
     shards = tuple(shard for part in parts for shard in part.shards)
-    to_pb = _pooled_to_pb(first.normalisation.kind, shards, survey)
+    to_pb = _pooled_to_pb(first.normalisation, shards, survey)
     return replace(
         first,
         recipe=replace(recipe, settings=settings),
@@ -180,14 +181,15 @@ def _merge(parts: Sequence[ProcessPlan], recipe: Recipe, averaged: bool) -> Proc
     )
 
 
-def _pooled_to_pb(norm: str | None, shards: Sequence[Shard], survey: Survey) -> float | None:
+def _pooled_to_pb(found: Normalisation, shards: Sequence[Shard], survey: Survey) -> float | None:
     """The factor to pb for all events together.
 
     Under `trials` and `xsecup` a shard's own factor is one over a noisy mean. Those are too large
     on average, so the means are pooled first.
     """
-    if norm == "trials" and survey.trials.total:
-        return survey.raw.events / survey.trials.total
+    norm = found.kind
+    if norm == "trials" and survey.trials.total and found.to_pb is not None:
+        return found.unit * survey.raw.events / survey.trials.total
     filled = [shard for shard in shards if shard.sums.sum_abs_w]
     factors = [shard.to_pb for shard in filled if shard.to_pb is not None]
     if not factors or len(factors) < len(filled):

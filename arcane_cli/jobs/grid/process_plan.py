@@ -11,7 +11,7 @@ from arcane_cli.formats.base import CrossSection, Source
 from arcane_cli.jobs.grid.recipe import Recipe
 from arcane_cli.jobs.passes.scanning import normalisation_of
 from arcane_cli.jobs.passes.survey import Survey
-from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error
+from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error, unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.jobs.samples.shards import Shard
@@ -41,7 +41,8 @@ class ProcessPlan:
         name = self.name if len(self.shards) > 1 else largest.name
         pooled = replace(largest, name=name, sums=raw, to_pb=to_pb)
         if self.normalisation.kind == "trials":
-            return replace(pooled, error=self.survey.trials.cross_section_error(raw))
+            error = self.normalisation.unit * self.survey.trials.cross_section_error(raw)
+            return replace(pooled, error=error)
         hidden = sum(shard.hidden_error * shard.sums.events for shard in self.shards) / raw.events
         error = math.hypot((to_pb or 0.0) * raw.sum_error() / raw.events, hidden)
         return replace(pooled, error=error)
@@ -80,6 +81,12 @@ class ProcessPlan:
     def has_surveyed(self, fingerprint: str) -> bool:
         return any(shard.glimpse.fingerprint == fingerprint for shard in self.shards)
 
+    def expected_events(self, source: Source) -> int:
+        """Those that its survey counted, or else those of the largest shard."""
+        fingerprint = source.fingerprint().hex()
+        own = [shard for shard in self.shards if shard.glimpse.fingerprint == fingerprint]
+        return max(shard.sums.events for shard in own or self.shards)
+
     def objection(self, source: Source) -> str | None:
         """Why, by its header, the file is not one for this plan."""
         if difference := first_difference(identity_of(source.info), self.identity):
@@ -109,6 +116,11 @@ class ProcessPlan:
         shard = Shard.of(source, None, survey.raw, found)
         if found.settled and found.kind != kind:
             raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
+        if found.contradicted and source.info.evidence.running:
+            raise unsettled(source.info.name, found)
+        if found.settled and not math.isclose(found.unit, self.normalisation.unit, rel_tol=1e-6):
+            units = f"{found.unit:.7g} pb, but {self.normalisation.unit:.7g} pb in the plan"
+            raise self._misfit(source, f"the unit of its weights is {units}")
         if any(
             known.glimpse.fingerprint == shard.glimpse.fingerprint
             and known.sums.events == shard.sums.events

@@ -1,1 +1,1 @@
-"""`merge`: many LHE files as one, whose mean weight is their cross section in pb."""
+"""`merge`: many LHE or HepMC files as one, which has the cross section of them all."""

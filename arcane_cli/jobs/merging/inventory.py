@@ -1,4 +1,4 @@
-"""The first pass of `merge`: what each file holds, and the factor that its weights get."""
+"""The first pass of `merge`: what each file holds, and how the files go together."""
 
 from __future__ import annotations
 
@@ -15,12 +15,11 @@ from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.rewriting.convention import unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.stats.samples import Process, Sample
-from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated
-from arcane_cli.method.declaration import stored_number
-from arcane_cli.method.normalisation import doubt_if_far
+from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated, with_confirmation
 from arcane_cli.method.statistics import SumsByKey
 from arcane_cli.options import ReadOptions
 
+FORMATS = ("lhe", "hepmc")
 # Fewer records may lack a pathway by chance.
 _FEWEST_RECORDS = 20
 
@@ -48,25 +47,27 @@ class Inventory:
 
     samples: list[Sample]
     contents: list[Contents]
-    factors: list[float]
     processes: list[Process]
     in_order: bool  # the files hold different kinds of event
 
     @property
-    def rescales(self) -> bool:
-        by_process = any(sample.normalisation.kind == "process" for sample in self.samples)
-        return by_process or any(factor != 1 for factor in self.factors)
+    def filled(self) -> list[Sample]:
+        return [sample for sample in self.samples if sample.sums.events]
+
+    @property
+    def format(self) -> str:
+        return self.filled[0].info.format
 
 
 def take_inventory(paths: Sequence[str], reading: ReadOptions, combine: str | None) -> Inventory:
     found: defaultdict[int, Contents] = defaultdict(Contents)
 
     def add(number: int, block: Block, source: Source) -> None:
-        if source.info.format != "lhe":
+        if source.info.format not in FORMATS:
             raise UsageError(
-                f"{source.info.name} is not an LHE file, and `merge` joins only those.\n"
-                "Give such files together to the program that reads them, as `arcane stats` and "
-                "Rivet take them."
+                f"{source.info.name} is not an LHE or HepMC file, and `merge` joins only those.\n"
+                "Give such files together to the program that reads them, as `arcane stats` takes "
+                "them."
             )
         found[number].add(block, source)
 
@@ -75,18 +76,19 @@ def take_inventory(paths: Sequence[str], reading: ReadOptions, combine: str | No
     filled = [sample for sample in samples if sample.sums.events]
     _require_alike(filled)
     split = _split_by_pathway(samples, contents)
-    if not split and reading.norm is None:
-        _require_headers_confirmed(filled)
     if split and combine is None:
         processes = [_rejoined(filled, split)]
     else:
         processes, doubt = into_processes(samples, combine)
         if doubt:
             raise InputError(doubt)
+    if not split:  # what the files state is about to be replaced by what the weights give
+        for sample in with_confirmation(filled, processes, reading.norm, adding=True)[0]:
+            if sample.cross_section is None:
+                raise unsettled(sample.info.name, sample.normalisation)
     for complaint in repeated(processes):
         raise InputError(complaint)
-    factors = _factors(samples, contents, processes)
-    return Inventory(samples, contents, factors, processes, bool(split) or len(processes) > 1)
+    return Inventory(samples, contents, processes, bool(split) or len(processes) > 1)
 
 
 def _require_alike(samples: Sequence[Sample]) -> None:
@@ -94,12 +96,13 @@ def _require_alike(samples: Sequence[Sample]) -> None:
         identity, steps = identity_of(sample.info), sample.info.declaration.applied
         del identity["event_norm"], identity["abs_idwtup"]
         done = [" ".join(filter(None, map(step.get, ("step", "variations")))) for step in steps]
-        return identity | {"what arcane did to it": done}
+        own = {"what arcane did to it": done, "the unit of its weights": sample.normalisation.unit}
+        return identity | dict(sample.info.traits) | own
 
     if not samples:
         raise InputError("there are no events to merge.\nCheck the jobs that wrote the files.")
     for sample in samples:
-        if sample.info.evidence.idwtup is None:
+        if sample.info.format == "lhe" and sample.info.evidence.idwtup is None:
             raise InputError(
                 f"{sample.info.name} has no <init> block, which the merged file needs.\n"
                 "Put the header of its run before the events."
@@ -111,14 +114,6 @@ def _require_alike(samples: Sequence[Sample]) -> None:
                 f"{sample.info.name} cannot share a header with {samples[0].info.name}; "
                 f"{difference} there.\nKeep them in separate files."
             )
-
-
-def _require_headers_confirmed(samples: Sequence[Sample]) -> None:
-    """XSECUP is about to be replaced by what the weights give."""
-    for sample in samples:
-        found = doubt_if_far(sample.normalisation, sample.info.evidence, sample.sums)
-        if not found.settled and not sample.info.declaration.deferred_pathways:
-            raise unsettled(sample.info.name, found)
 
 
 def _split_by_pathway(samples: Sequence[Sample], contents: Sequence[Contents]) -> str | None:
@@ -150,45 +145,3 @@ def _rejoined(samples: Sequence[Sample], split: str) -> Process:
         "the cross section. Give --combine add if each file gives the cross section of its own "
         "pathways; add --norm sum if the weights of all files sum to the total."
     )
-
-
-def _factors(
-    samples: Sequence[Sample], contents: Sequence[Contents], processes: Sequence[Process]
-) -> list[float]:
-    """What makes the mean over all events the total cross section."""
-    events = sum(sample.sums.events for sample in samples)
-    by_sample = {
-        id(sample): unit * events
-        for process in processes
-        for sample, unit in zip(process.samples, process.pb_per_weight, strict=True)
-    }
-    factors = [by_sample.get(id(sample), 1.0) for sample in samples]
-    factors = [1.0 if math.isclose(factor, 1, rel_tol=1e-12) else factor for factor in factors]
-    return _for_common_weight(samples, contents) or factors
-
-
-def _for_common_weight(
-    samples: Sequence[Sample], contents: Sequence[Contents]
-) -> list[float] | None:
-    """For all outputs of one plan that adds processes, the factors that give them one weight.
-
-    They rest on the number of events that each process was expected to keep. The number that it
-    did keep would make the weights differ by its chance fluctuation.
-    """
-    expected: defaultdict[str, float] = defaultdict(float)
-    plans = []
-    for sample in samples:
-        step = (sample.info.declaration.applied or ({},))[-1]
-        efficiency, events = (stored_number(step, key) for key in ("efficiency", "before_events"))
-        if "." not in step.get("plan", "") or not efficiency or events is None or sample.lost_past:
-            return None
-        plans.append(step["plan"])
-        expected[step["plan"]] += efficiency * events
-    if len({plan.partition(".")[0] for plan in plans}) > 1 or not all(expected.values()):
-        return None
-    factors = [sum(expected.values()) / expected[plan] for plan in plans]
-    lightest: defaultdict[str, float] = defaultdict(lambda: math.inf)
-    for plan, factor, each in zip(plans, factors, contents, strict=True):
-        lightest[plan] = min(lightest[plan], factor * each.lightest)
-    sizes = list(lightest.values())
-    return factors if max(sizes) <= (1 + 1e-6) * min(sizes) else None

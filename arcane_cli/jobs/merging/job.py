@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from arcane_cli.errors import FileAccessError, UsageError, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink, Source
 from arcane_cli.formats.outputs import check_target, is_stream
 from arcane_cli.formats.table import output_for, output_format
-from arcane_cli.jobs.merging.inventory import Inventory, take_inventory
+from arcane_cli.jobs.merging.factors import Factor, Rescaling
+from arcane_cli.jobs.merging.inventory import FORMATS, Inventory, take_inventory
 from arcane_cli.jobs.passes.named_weights import NamedWeights
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
@@ -24,10 +26,11 @@ from arcane_cli.jobs.passes.scanning import (
     each_sample,
 )
 from arcane_cli.jobs.rewriting.convention import cross_sections
-from arcane_cli.jobs.stats.samples import Sample, stored_sums
-from arcane_cli.method.declaration import stored_number
+from arcane_cli.jobs.stats.samples import Sample
+from arcane_cli.method.applied_sums import added_sums
 from arcane_cli.method.events import Outcome
 from arcane_cli.method.roles import REMEMBERED_AS
+from arcane_cli.method.scales import Scales
 from arcane_cli.method.statistics import Sums, SumsByKey
 from arcane_cli.options import ReadOptions, Settings
 
@@ -35,7 +38,10 @@ from arcane_cli.options import ReadOptions, Settings
 @dataclass(frozen=True)
 class Merged:
     sums: Sums
-    error: float  # on their mean, which is the cross section
+    norm: str
+    cross_section: float  # in pb
+    error: float
+    per: str | None
     processes: int
     rescaled: bool
 
@@ -50,17 +56,25 @@ def merge_files(
     check_target(target, paths)
     if piped := next(filter(is_stream, paths), None):
         raise UsageError(f"`merge` reads each input twice, and {piped} is no file.\nName files.")
-    if output_format(target, "lhe") != "lhe":
-        raise UsageError(f"`merge` writes LHE.\nEnd the name {target} in .lhe or .lhe.gz.")
+    if output_format(target, "lhe") not in FORMATS:
+        raise UsageError(f"`merge` writes LHE and HepMC.\nEnd the name {target} in .lhe or .hepmc.")
     inventory = take_inventory(paths, reading, combine)
-    by_id = SumsByKey()
-    for contents, factor in zip(inventory.contents, inventory.factors, strict=True):
-        by_id.merge({key: sums.scaled(factor) for key, sums in contents.by_process_id.items()})
+    if (wanted := output_format(target, inventory.format)) != inventory.format:
+        raise UsageError(
+            f"`merge` does not convert to {wanted}.\nEnd the name {target} in .{inventory.format}."
+        )
+    rescaling, by_id = Rescaling.of(inventory), SumsByKey()
+    for contents, factor in zip(inventory.contents, rescaling.factors, strict=True):
+        by_id.merge({key: s.scaled(factor.nominal) for key, s in contents.by_process_id.items()})
     merged = Merged(
         by_id.total,
+        rescaling.norm,
+        rescaling.pb_per_weight * by_id.total.sum_w,
         math.hypot(*(process.cross_section_error or 0.0 for process in inventory.processes)),
+        inventory.filled[0].info.evidence.per,
         len(inventory.processes),
-        inventory.rescales,
+        any(factor.nominal != 1 for factor in rescaling.factors)
+        or any(sample.normalisation.kind == "process" for sample in inventory.samples),
     )
     spec = OutputSpec(
         declaration=_declaration(inventory.samples, merged),
@@ -68,14 +82,17 @@ def merge_files(
         keep_history=True,
         variations=variations,
         friend=False,
-        norm="average",
-        converted=True,
+        norm=merged.norm,
+        converted=inventory.format == "lhe",
         signed=bool(merged.sums.negative_events) or any(c.grouped for c in inventory.contents),
-        processes=cross_sections(by_id, 1 / merged.sums.events, merged.error),
+        processes=cross_sections(by_id, rescaling.pb_per_weight, merged.error),
         after=merged.sums,
         rows_per_event=None,
+        unit=rescaling.unit,
+        merged=True,
     )
-    _write(paths, target, reading, inventory, spec)
+    files = _with_events(paths, reading, inventory, rescaling.factors)
+    _write(files, target, spec, merged.rescaled)
     if inventory.in_order:
         warn(
             "the files hold different kinds of event, which keep their order. Only the whole "
@@ -85,27 +102,33 @@ def merge_files(
 
 
 def _write(
-    paths: Sequence[str], target: str, reading: ReadOptions, inventory: Inventory, spec: OutputSpec
+    files: Iterator[tuple[Source, Sample, Factor]], target: str, spec: OutputSpec, rescales: bool
 ) -> None:
-    files = _with_events(paths, reading, inventory)
-    source, sample, factor = next(files)
-    loader, tasks = Loader(source), chunk_tasks(source, "merging")
-    named = NamedWeights(loader, Settings(step="unweight", variations=spec.variations))
-    tasks = named.sample(tasks)
-    if inventory.rescales:
-        named.report(friend=False)
-    with output_for(source, target, friend=False).open(replace(spec, roles=named.roles)) as sink:
-        _copy(loader, tasks, sample, factor, sink)
+    with ExitStack() as stack:
+        sink = None
         for source, sample, factor in files:
-            _copy(Loader(source), chunk_tasks(source, "merging"), sample, factor, sink)
-        sink.write(np.frombuffer(b"\n", np.uint8))
+            loader, tasks = Loader(source), chunk_tasks(source, "merging")
+            named = NamedWeights(loader, Settings(step="unweight", variations=spec.variations))
+            tasks = named.sample(tasks)
+            if sink is None:  # the first file gives the header, and the roles of the weights
+                if rescales:
+                    named.report(friend=False, events=sample.sums.events)
+                else:
+                    named.scales.report(sample.sums.events)
+                output = output_for(source, target, friend=False)
+                sink = stack.enter_context(output.open(replace(spec, roles=named.roles)))
+            scales = factor.output_scales(named.scales.among(sample.sums.events))
+            _copy(loader, tasks, sample, factor.nominal, scales, sink)
+        assert sink is not None
+        if spec.converted:  # an LHE chunk ends with its last tag
+            sink.write(np.frombuffer(b"\n", np.uint8))
         sink.finish(None)
 
 
 def _with_events(
-    paths: Sequence[str], reading: ReadOptions, inventory: Inventory
-) -> Iterator[tuple[Source, Sample, float]]:
-    files = zip(each_sample(paths, reading), inventory.samples, inventory.factors, strict=False)
+    paths: Sequence[str], reading: ReadOptions, inventory: Inventory, factors: Sequence[Factor]
+) -> Iterator[tuple[Source, Sample, Factor]]:
+    files = zip(each_sample(paths, reading), inventory.samples, factors, strict=False)
     for source, sample, factor in files:
         if sample.sums.events:
             yield source, sample, factor
@@ -113,7 +136,9 @@ def _with_events(
             each_block(source, "merging", lambda block: None)
 
 
-def _copy(loader: Loader, tasks: Iterator[Task], sample: Sample, factor: float, sink: Sink) -> None:
+def _copy(
+    loader: Loader, tasks: Iterator[Task], sample: Sample, factor: float, scales: Scales, sink: Sink
+) -> None:
     seen = Sums()
 
     def copy(block: Block) -> None:
@@ -123,7 +148,7 @@ def _copy(loader: Loader, tasks: Iterator[Task], sample: Sample, factor: float, 
             weight = block.batch.weight
             seen += Sums.of(block.batch.event_sums(weight))
             every, none = np.ones(len(weight), bool), np.zeros(len(weight))
-            outcome = Outcome(every, none + factor, factor * weight, weight, none)
+            outcome = Outcome(every, none + factor, factor * weight, weight, none, scales=scales)
             sink.write(sink.render(block, outcome))
 
     for _ in BlockWork(loader, copy).run(tasks):
@@ -137,14 +162,16 @@ def _copy(loader: Loader, tasks: Iterator[Task], sample: Sample, factor: float, 
 def _declaration(samples: Sequence[Sample], merged: Merged) -> str:
     """That of the first file, with each step's sums added up over all files."""
     first = next(sample for sample in samples if sample.sums.events).info.declaration
-    text = re.sub(r"<applied\b[^<>]*/>\s*", "", first.text_after({}, "average"))
+    text = re.sub(r"<applied\b[^<>]*/>\s*", "", first.text_after({}, merged.norm))
+    if merged.norm not in ("average", "sum"):  # the others are not declared, but found
+        text = text.replace(f' norm="{merged.norm}"', "", 1)
     # Even a file that kept no event adds to the sums from before.
     alike = [s for s in samples if len(s.info.declaration.applied) == len(first.applied)]
     trusted = not any(sample.lost_past for sample in alike)
     declaration = replace(first, text=text)
     for number in range(len(first.applied)):
         steps = [sample.info.declaration.applied[number] for sample in alike]
-        step = _shared_settings(steps) | (_added_sums(steps) if trusted else {})
+        step = _shared_settings(steps) | (added_sums(steps) if trusted else {})
         if trusted and number == len(first.applied) - 1:
             step |= {f"after_{key}": value for key, value in asdict(merged.sums).items()}
         declaration = replace(declaration, text=declaration.text_after(step, None))
@@ -160,13 +187,3 @@ def _shared_settings(steps: Sequence[Mapping[str, str]]) -> dict[str, object]:
         and (key == REMEMBERED_AS or all(step.get(key) == value for step in steps))
     }
     return {**shared, "merged": len(steps)}
-
-
-def _added_sums(steps: Sequence[Mapping[str, str]]) -> dict[str, object]:
-    added: dict[str, object] = {}
-    for side in ("before", "after"):
-        each = [sums for step in steps if (sums := stored_sums(step, side)) is not None]
-        if len(each) == len(steps):
-            added |= {f"{side}_{key}": value for key, value in asdict(sum(each, Sums())).items()}
-    heavy = (stored_number(step, "overweight_events") or 0 for step in steps)
-    return added | {"overweight_events": int(sum(heavy))}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
@@ -13,11 +14,13 @@ from arcane_cli.arrays import BoolArray, FloatArray, first_true
 from arcane_cli.errors import InputError, RowFault, listed, quote, warn
 from arcane_cli.formats.base import Block
 from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task
+from arcane_cli.jobs.passes.weight_scales import WeightScales
 from arcane_cli.method.events import NamedNumbers, Role
-from arcane_cli.method.following import Finding, Tally, tally_by_id
+from arcane_cli.method.following import Finding, Tallies, Tally
 from arcane_cli.method.roles import Roles, how_to_say, is_extra, matches, whole_name
 from arcane_cli.options import Settings
 
+MAX_NAMED_WEIGHTS = 100_000
 # Counted in rows, so that the size of blocks does not matter.
 _SAMPLE_ROWS = 500
 _SUSPECT_ROWS = 150  # comments and tags are read number by number
@@ -33,8 +36,19 @@ class NamedWeights:
         self._loader, self._info, self._given = loader, source.info, source.options.named_weights
         self._adds_delta = settings.step == "reweight"
         self.roles = Roles.of_file(source.info.declaration, self._given, settings.variations)
+        self._require_few(len(self._info.weight_ids))
         self._rows = 0
+        self._sums: defaultdict[Role | None, Tallies] = defaultdict(Tallies)
         self._tallies: dict[tuple[str, Role | None], Tally] = {}
+        self._twice: list[str] = []  # the comments and attributes that repeat the weight
+        self.scales = WeightScales(self._info, self.roles, {})
+
+    def _require_few(self, count: int) -> None:
+        if count > MAX_NAMED_WEIGHTS:
+            raise InputError(
+                f"{self._info.name} has {count:,} named weights, and the limit is "
+                f"{MAX_NAMED_WEIGHTS:,}.\nWrite the events with fewer; `arcane stats` takes any."
+            )
 
     def sample(self, tasks: Iterator[Task]) -> Iterator[Task]:
         """Look at the first events, refuse what cannot take W_Δ, and give back all the tasks."""
@@ -49,12 +63,26 @@ class NamedWeights:
 
         for _ in BlockWork(self._loader, self._add).run(first_tasks()):
             pass
+        self._tallies = {
+            (identifier, usual): tally
+            for usual, sums in self._sums.items()
+            for identifier, tally in sums.by_id().items()
+        }
+        self._twice = self._ids(_is_the_weight_again)
         found = {
             identifier: self._role_from(identifier, tally)
             for (identifier, usual), tally in self._tallies.items()
             if usual is None and self.roles.stated(identifier) is None
         }
-        self.roles = replace(self.roles, found=found)
+        given = dict.fromkeys(self._twice, "follow") | dict(self.roles.given)
+        self.roles = replace(self.roles, given=given, found=found)
+        absolute = {
+            identifier: tally
+            for (identifier, usual), tally in self._tallies.items()
+            if self.roles.of(identifier, usual) is Role.ABSOLUTE
+            and not self._is_declared(identifier)
+        }
+        self.scales = WeightScales(self._info, self.roles, absolute)
         self._warn_of_unused_patterns()
         if self._adds_delta:
             self._require_fit_for_delta()
@@ -67,10 +95,9 @@ class NamedWeights:
         if (left := _SUSPECT_ROWS - seen) > 0:
             found += [(each, left) for each in block.suspect_numbers(left)]
         for numbers, wanted in found:
+            self._require_few(len(numbers.ids))
             first = numbers.pick(np.flatnonzero(numbers.rows < wanted))
-            for identifier, tally in tally_by_id(first, weight).items():
-                earlier = self._tallies.get(key := (identifier, numbers.usual))
-                self._tallies[key] = tally if earlier is None else earlier + tally
+            self._sums[numbers.usual].add(first, weight)
 
     @property
     def _guessing(self) -> bool:
@@ -81,7 +108,7 @@ class NamedWeights:
         return self._info.declaration.variation_index(identifier, self._info.format == "root") >= 0
 
     def _role_from(self, identifier: str, tally: Tally) -> Role:
-        if self._is_declared(identifier):
+        if self._is_declared(identifier) or identifier in self._info.scales:
             return Role.ABSOLUTE
         if is_extra(identifier):
             return Role.SCALED if tally.finding is Finding.FOLLOWS else Role.COPY
@@ -93,7 +120,9 @@ class NamedWeights:
         return [
             identifier
             for (identifier, usual), tally in self._tallies.items()
-            if self.roles.stated(identifier) is None and test(identifier, usual, tally)
+            if test(identifier, usual, tally)
+            and self.roles.stated(identifier) is None
+            and identifier not in self._info.scales
         ]
 
     def _with_role(self, *roles: Role) -> list[str]:
@@ -102,7 +131,8 @@ class NamedWeights:
     def _warn_of_unused_patterns(self) -> None:
         ids = {*self._info.weight_ids, *(identifier for identifier, _ in self._tallies)}
         for pattern, role in self._given.items():
-            if self._rows and role != "copy" and not any(matches(pattern, i) for i in ids):
+            unused = pattern not in ids and not any(matches(pattern, i) for i in ids)
+            if self._rows and role != "copy" and unused:
                 warn(
                     f"{self._info.name}: nothing in the first events matches --named-weight "
                     f"{quote(pattern)}."
@@ -142,21 +172,27 @@ class NamedWeights:
             "variations at once, give --variations ratio or --variations absolute."
         )
 
-    def report(self, friend: bool) -> None:
+    def report(self, friend: bool, events: int) -> None:
         """Before writing, if any weight is to change: refuse or name each doubtful number."""
         self._warn_of_copied_numbers()
         if friend:
             return  # it holds no variations, and says so
         self._refuse_apparent_ratios()
+        self.scales.report(events)
 
         def found(*findings: Finding) -> list[str]:
             ids = self._ids(lambda _, usual, tally: usual is None and tally.finding in findings)
             return [identifier for identifier in ids if not self._is_declared(identifier)]
 
-        def tell(ids: list[str], what: str) -> None:
+        def tell(ids: list[str], what: str, roles: str = "absolute, ratio or copy") -> None:
             if ids:
-                warn(f"{self._info.name}, {_the_weights(ids)}: {what}. {how_to_say(ids[0])}")
+                warn(f"{self._info.name}, {_the_weights(ids)}: {what}. {how_to_say(ids[0], roles)}")
 
+        tell(
+            [identifier for identifier in self._twice if not _WEIGHT_LIKE.search(identifier)],
+            "kept equal to the event weight, as in the first events",
+            "follow or copy",
+        )
         doubtful = found(Finding.INDEPENDENT, Finding.NEAR_ONE, Finding.UNCLEAR)
         tell(
             [identifier for identifier in doubtful if is_extra(identifier)],
@@ -172,8 +208,10 @@ class NamedWeights:
                 "dropped with the variations, though the values do not show it to be one",
             )
         elif self._guessing:
+            unclear = [i for i in found(Finding.UNCLEAR) if self.roles.of(i) is Role.ABSOLUTE]
+            explained = self.scales.among(events)
             tell(
-                [i for i in found(Finding.UNCLEAR) if self.roles.of(i) is Role.ABSOLUTE],
+                [identifier for identifier in unclear if identifier not in explained],
                 "scaled with the event weight, though the values do not show that to be right",
             )
 
@@ -190,27 +228,42 @@ class NamedWeights:
                 + how_to_say(names[0], "follow, absolute, ratio or copy")
             )
 
-    def refuse_lost(
+    def sizes_left(
         self,
         block: Block,
         emptied: BoolArray,
         delta: FloatArray,
-        variation_deltas: Mapping[str, FloatArray] | None = None,
-    ) -> None:
-        """`emptied` rows have the new weight 0 and are left out, so their variations must be 0."""
-        if self.roles.mode == "drop":
-            return
-        weight = block.stored_weight
-        for numbers in block.named_numbers(self.roles):
+        variation_deltas: Mapping[str, FloatArray],
+    ) -> FloatArray:
+        """The largest variation of each `emptied` row, whose new weight is 0; 0 for the others.
+
+        An event that the generator vetoed is kept for their sake. One that the correction empties
+        is meant to go, so its variations must be 0 too.
+        """
+        weight, sizes = block.stored_weight, np.zeros(len(emptied))
+        for numbers in block.named_numbers(self.roles) if self.roles.mode != "drop" else ():
             numbers = numbers.pick(np.flatnonzero(emptied[numbers.rows]))
             roles = self.roles.each(numbers.ids, numbers.usual)[numbers.index]
+            unit = numbers.units_and_factors(self.scales.before_counting())[0]
             with np.errstate(invalid="ignore"):
                 values = numbers.values * np.where(roles == Role.RATIO, weight[numbers.rows], 1.0)
-                left = values + numbers.deltas(delta, variation_deltas or {})
+                left = np.abs(values / unit + numbers.deltas(delta, variation_deltas))
             # A copy of the nominal weight may be rounded to five digits.
-            lost = np.abs(left) > 1e-4 * np.abs(values)
-            if (i := first_true(lost & np.isin(roles, (Role.ABSOLUTE, Role.RATIO)))) is not None:
-                raise _lost(numbers, i, bool(delta[numbers.rows[i]]))
+            stays = left > 1e-4 * np.abs(values / unit)
+            stays &= np.isin(roles, (Role.ABSOLUTE, Role.RATIO))
+            corrected = delta[numbers.rows] != 0
+            if (i := first_true(stays & (corrected | (roles == Role.RATIO)))) is not None:
+                raise _lost(numbers, i, bool(corrected[i]))
+            np.maximum.at(sizes, numbers.rows[stays], left[stays])
+        return sizes
+
+
+def _is_the_weight_again(identifier: str, usual: Role | None, tally: Tally) -> bool:
+    """A constant may equal a constant weight by chance, unless it is called a weight."""
+    if usual is not Role.COPY or not identifier.startswith(("#", "<")):
+        return False
+    telling = tally.weight_varies and tally.events > 2
+    return 0 < tally.equal == tally.events and (telling or bool(_WEIGHT_LIKE.search(identifier)))
 
 
 def _lost(numbers: NamedNumbers, place: int, corrected: bool) -> RowFault:

@@ -8,9 +8,10 @@ from itertools import chain
 from typing import Any, Generic, TypeVar
 
 from arcane_cli.errors import BlockFault, InputError, RowFault, warn
-from arcane_cli.formats.base import Block, Chunk, Source
+from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.formats.table import open_source
-from arcane_cli.method.normalisation import Normalisation, detect, disagreement, doubt_if_far
+from arcane_cli.method.contradiction import disagreement, doubt_if_contradicted
+from arcane_cli.method.normalisation import Normalisation, detect
 from arcane_cli.method.statistics import Sums, Trials
 from arcane_cli.options import ReadOptions
 from arcane_cli.runtime.progress import progress_bar
@@ -102,18 +103,32 @@ def each_sample(paths: Sequence[str], options: ReadOptions) -> Iterator[Source]:
                 source = source.next_part()
 
 
-def normalisation_of(
-    source: Source, sums: Sums, trials: Trials, *, measuring: bool = False
-) -> Normalisation:
-    """One who is only `measuring` may be told a cross section that a writer must not rely on."""
-    evidence, override = source.info.evidence, source.options.norm
-    found = detect(evidence, sums, trials, override)
+def normalisation_of(source: Source, sums: Sums, trials: Trials) -> Normalisation:
+    found = unconfirmed_normalisation(source, sums, trials)
+    return confirmed(found, source.info, sums, source.options.norm)
+
+
+def unconfirmed_normalisation(source: Source, sums: Sums, trials: Trials) -> Normalisation:
+    """For a file that may be one part of a run, and state the cross section of the whole."""
+    override = source.options.norm
+    found = detect(source.info.evidence, sums, trials, override)
     if source.truncated and found.kind == "sum" and found.settled and override is None:
         return replace(found, to_pb=None, error=None, doubt="part of that sum is cut off")
-    if not (measuring or override or source.info.declaration.deferred_pathways):
-        found = doubt_if_far(found, evidence, sums)
-    if message := disagreement(found, evidence, sums):
-        warn(f"{source.info.name}: {message}")
+    return found
+
+
+def confirmed(
+    found: Normalisation, info: FileInfo, sums: Sums, override: str | None
+) -> Normalisation:
+    """The same, but in doubt if the weights contradict the cross section that the file states."""
+    declaration = info.declaration
+    incomplete = declaration.deferred_pathways and not info.reweighted
+    # A planned output states the cross section of all shards, whose tails it may not have met.
+    planned = any("plan" in step for step in declaration.applied[-1:])
+    if not (override or incomplete or planned):
+        found = doubt_if_contradicted(found, info.evidence, sums)
+    if message := disagreement(found, info.evidence, sums):
+        warn(f"{info.name}: {message}")
     return found
 
 

@@ -51,7 +51,7 @@ EVENT = np.dtype(
         ("rows", "i4"),
     ]
 )
-_ROW = [("w_mc", "f8"), ("delta", "f8"), ("starts_event", "?")]
+_ROW = [("w_mc", "f8"), ("delta", "f8"), ("size", "f8"), ("starts_event", "?")]
 _RECORDING_COMMANDS = {
     "MadGraph": "arcane madgraph SCRIPT events.lhe.gz -n 20000",
     "Sherpa": "arcane sherpa CARD events.lhe.gz -n 20000",
@@ -60,9 +60,10 @@ EventTable = NDArray[Any]
 RowTable = NDArray[Any]
 
 
-def row_table(batch: Batch, delta: FloatArray, varied: FloatArray) -> RowTable:
+def row_table(batch: Batch, delta: FloatArray, varied: FloatArray, size: FloatArray) -> RowTable:
     table = np.zeros(len(delta), [*_ROW, ("varied", "f8", varied.shape[1:])])
     table["w_mc"], table["delta"], table["varied"] = batch.weight, delta, varied
+    table["size"] = batch.spread(size)
     table["starts_event"][slice(None) if batch.starts is None else batch.starts] = True
     return table
 
@@ -92,6 +93,7 @@ class Survey:
     spectrum: Spectrum = field(default_factory=Spectrum)
     largest: float = 0.0
     rows: int = 0
+    vetoed: int = 0  # events of weight 0 that can be kept for their variations
 
     def add(self, table: EventTable) -> None:
         raw, size = table["raw"].copy(), table["size"].copy()
@@ -99,7 +101,9 @@ class Survey:
         self.new.fill(table["process"], table["new"])
         self.trials.fill(table["trials"], raw)
         self.spectrum.fill(size)
-        self.largest = max(self.largest, float(size.max(initial=0, where=size != ALWAYS_KEPT)))
+        weighted, finite = table["new"] != 0, size != ALWAYS_KEPT
+        self.largest = max(self.largest, float(size.max(initial=0, where=weighted & finite)))
+        self.vetoed += int(np.count_nonzero(size[finite & ~weighted]))
         self.rows += int(table["rows"].sum())
 
     def merge(self, other: Survey) -> None:
@@ -107,6 +111,7 @@ class Survey:
         self.trials.merge(other.trials)
         self.new.merge(other.new)
         self.spectrum.merge(other.spectrum)
+        self.vetoed += other.vetoed
         self.largest, self.rows = max(self.largest, other.largest), self.rows + other.rows
 
     def w_ref(self, settings: Settings) -> float | None:
@@ -229,8 +234,9 @@ class Surveyor:
         table = event_table(batch, delta)
         if not table["size"].all():
             emptied = batch.spread(table["size"] == 0)
-            self.named.refuse_lost(block, emptied, delta, DeltasById(info, varied))
-        return Measured(table, row_table(batch, delta, varied), tallies)
+            left = self.named.sizes_left(block, emptied, delta, DeltasById(info, varied))
+            table["size"] += batch.event_sums(left)
+        return Measured(table, row_table(batch, delta, varied, table["size"]), tallies)
 
     def measurements(self, workers: Workers) -> Iterator[tuple[Chunk, Measured]]:
         for chunk, measured in self.work.run(self._tasks, workers):

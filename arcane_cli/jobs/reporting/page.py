@@ -10,7 +10,7 @@ from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
-from arcane_cli.jobs.tables import count, percent, sums_rows, with_error
+from arcane_cli.jobs.tables import count, pb, percent, sums_rows, with_error
 from arcane_cli.jobs.verdicts import (
     describe_reach,
     describe_scope,
@@ -228,12 +228,16 @@ def _files(findings: Findings) -> Iterator[Markup]:
             sample.info.name,
             f"{sample.sums.events:,}",
             sample.normalisation.kind or "unknown",
-            with_error(sample.cross_section, sample.normalisation.error, " pb"),
+            with_error(
+                sample.cross_section, sample.normalisation.error, pb(sample.info.evidence.per)
+            ),
         ]
         for sample in statistics.samples
     ]
     if len(statistics.samples) > 1:
-        total = with_error(statistics.cross_section, statistics.cross_section_error, " pb")
+        total = with_error(
+            statistics.cross_section, statistics.cross_section_error, pb(statistics.per)
+        )
         added = f", as {len(statistics.processes)} processes added" * statistics.adds_processes
         rows.append([f"together{added}", f"{statistics.events:,}", statistics.norm or "", total])
     yield table(rows)

@@ -143,7 +143,7 @@ def output_cross_sections(
     kept = harvest.kept.total
     if convention.norm is None or found.to_pb is None or not kept.events:
         return None
-    per_weight = 1 / kept.events if convention.divides_by_kept_events(friend) else 1.0
+    per_weight = found.unit / (kept.events if convention.divides_by_kept_events(friend) else 1)
     if friend or convention.norm == "trials":
         per_weight = found.to_pb / survey.raw.events
     elif convention.norm == "xsecup":

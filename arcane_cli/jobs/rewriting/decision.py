@@ -22,6 +22,7 @@ from arcane_cli.jobs.rewriting.convention import (
 )
 from arcane_cli.jobs.rewriting.ledger import Ledger
 from arcane_cli.method.normalisation import Normalisation
+from arcane_cli.method.scales import Scales
 from arcane_cli.method.unweighting import Rejection, acceptance
 from arcane_cli.options import RunOptions, Settings
 
@@ -42,6 +43,8 @@ class Plan(Protocol):
     def efficiency(self) -> float: ...
 
     def cross_sections(self, factor: float) -> dict[int, CrossSection] | None: ...
+
+    def expected_events(self, source: Source) -> int: ...
 
     def require_fit(self, source: Source) -> None: ...
 
@@ -69,7 +72,7 @@ class Request:
 
     @property
     def for_shower(self) -> bool:
-        return self.output.format == "lhe"
+        return self.output.format == "lhe" and not self.source.info.evidence.fixed_order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +84,7 @@ class Decision:
     convention: Convention
     efficiency: float
     signed: bool
+    events: int  # in the input; under a plan, as far as it can tell
     harvest: Harvest  # under a plan, it fills as the events are written
     processes: Mapping[int, CrossSection] | None  # for the header; None leaves it as it is
     cross_section_before: tuple[float, float] | None = None
@@ -91,6 +95,18 @@ class Decision:
     @property
     def rejection(self) -> Rejection:
         return self.harvest.rejection
+
+    def output_scales(self, scales: Scales) -> Scales:
+        """With the factors that keep each one's sum or mean.
+
+        The events that stay are counted if that is possible, so that a weight and its twin give
+        the very same cross section.
+        """
+        kept, expected = self.harvest.kept.total.events, self.efficiency
+        share = kept / self.events if kept and self.plan is None else expected
+        averages = self.convention.norm == "average" and share
+        factors = (expected / share, expected) if averages else (1.0, share)
+        return {i: each.in_output(self.convention.factor, *factors) for i, each in scales.items()}
 
 
 def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
@@ -103,7 +119,7 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
     new, grouped = survey.new.total, survey.rows > events
     signed = bool(new.negative_events) or grouped
     size = max(w_ref or 0.0, survey.largest)
-    equal = not grouped and (new.equal_magnitudes or size == w_ref)
+    equal = not (grouped or survey.vetoed) and (new.equal_magnitudes or size == w_ref)
     convention = Convention(None, 1.0)
     if accepted:
         convention = choose_convention(
@@ -129,6 +145,7 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
         convention=convention,
         efficiency=efficiency,
         signed=signed,
+        events=events,
         harvest=harvest,
         processes=None if untouched and convention.norm == "xsecup" else processes,
         cross_section_before=None if before is None else (before, found.error or 0.0),
@@ -154,6 +171,7 @@ def follow(request: Request, plan: Plan) -> Decision:
         convention=convention,
         efficiency=plan.efficiency,
         signed=True,
+        events=plan.expected_events(request.source),
         harvest=Harvest(Rejection(plan.w_ref, convention.factor, request.key)),
         processes=plan.cross_sections(convention.factor),
         plan=plan.identifier,

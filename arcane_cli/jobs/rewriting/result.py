@@ -31,6 +31,7 @@ class Result:
     deferred: bool = False  # whether the weights before lack a deferred contribution
     reweighted: bool = False  # or only unweighted
     correction: tuple[float, float] | None = None  # ΣW_Δ and its error, in the input's unit
+    per: str | None = None  # what the cross sections are for, such as a nucleon
 
 
 def stored_sums(result: Result) -> dict[str, object]:

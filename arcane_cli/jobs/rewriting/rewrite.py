@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from arcane_cli.errors import FileAccessError, listed, quote, warn
+from arcane_cli.errors import FileAccessError, InputError, listed, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import open_source, output_for
@@ -110,9 +110,22 @@ class _Job:
             self._verdict = self._surveyor.conclude(self._run.force)
             self._source.check_unchanged()
             plan.require_similar(self._source, self.survey, decision.convention.converted)
+            self._require_scales_foreseen(decision)
             result = self._result(decision)
             sink.finish(self._step(decision, result))
         return result
+
+    def _require_scales_foreseen(self, decision: Decision) -> None:
+        """A second scale is told by the number of events, which a plan may not have known."""
+        scales, events = self._surveyor.named.scales, self.survey.raw.events
+        used, right = scales.among(decision.events), scales.among(events)
+        for identifier in {**used, **right} if events else ():
+            if len({(s := each.get(identifier)) and s.sums for each in (used, right)}) > 1:
+                raise InputError(
+                    f"{self._source.info.name}: the scale of the weight {quote(identifier)} "
+                    "depends on the number of events, which the plan did not know.\nMake the plan "
+                    "with this file among its shards."
+                )
 
     def _second_pass(self, ledger: Ledger) -> Iterator[Task]:
         self._source.check_unchanged()
@@ -129,13 +142,16 @@ class _Job:
         )
 
     def _renderer(self, sink: Sink, decision: Decision) -> BlockWork[Any]:
+        scales = decision.output_scales(self._surveyor.named.scales.among(decision.events))
+
         def render(block: Block, rows: RowTable, position: int) -> Any:
             batch = batch_of(rows)
             if batch.events != block.events:
                 raise self._changed()
-            outcome = decision.rejection.outcome(batch, rows["delta"].copy(), position)
+            size = batch.first_rows(rows["size"])
+            outcome = decision.rejection.outcome(batch, rows["delta"].copy(), size, position)
             varied = DeltasById(self._source.info, rows["varied"])
-            return sink.render(block, replace(outcome, variation_deltas=varied))
+            return sink.render(block, replace(outcome, variation_deltas=varied, scales=scales))
 
         return BlockWork(self._surveyor.loader, render)
 
@@ -158,6 +174,7 @@ class _Job:
             deferred=bool(info.declaration.deferred_pathways) and not info.reweighted,
             reweighted=self._verdict is not None,
             correction=self._correction(),
+            per=info.evidence.per,
         )
 
     def _correction(self) -> tuple[float, float] | None:
@@ -198,7 +215,7 @@ class _Job:
         reweighted = settings.step == "reweight"
         rescaled = convention.converted or convention.factor != 1 or decision.efficiency < 1
         if reweighted or rescaled or decision.plan:
-            self._surveyor.named.report(self._run.friend)
+            self._surveyor.named.report(self._run.friend, decision.events)
         in_pb = decision.normalisation.to_pb is not None and convention.norm in ("average", "sum")
         declaration = self._source.info.declaration
         followed = reweighted and settings.variations != "drop" and declaration.followed_variations
@@ -220,6 +237,7 @@ class _Job:
             after=result.after if result else None,
             rows_per_event=decision.rows_per_event,
             variation_parts=declaration.variation_labels if stores_parts else {},
+            unit=decision.normalisation.unit,
         )
 
 

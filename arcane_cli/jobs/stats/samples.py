@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from arcane_cli.errors import warn
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.jobs.samples.shards import Shard
+from arcane_cli.method.applied_sums import stored_sums
 from arcane_cli.method.declaration import stored_number
 from arcane_cli.method.normalisation import Normalisation
 from arcane_cli.method.statistics import Sums
@@ -25,6 +26,12 @@ class Sample:
     @property
     def cross_section(self) -> float | None:
         return self.normalisation.cross_section(self.sums)
+
+    @property
+    def trials(self) -> float:
+        """Their sum, under that norm."""
+        found = self.normalisation
+        return self.sums.events * found.unit / (found.to_pb or 1.0)
 
     @property
     def before(self) -> Sums | None:
@@ -47,15 +54,6 @@ class Sample:
         return None
 
 
-def stored_sums(step: Mapping[str, str], side: str) -> Sums | None:
-    """Those of an `<applied>` element; `side` is `before` or `after`."""
-    stored = (stored_number(step, f"{side}_{field.name}") for field in fields(Sums))
-    numbers = [number for number in stored if number is not None]
-    if len(numbers) < len(fields(Sums)):
-        return None
-    return Sums(int(numbers[0]), int(numbers[1]), *numbers[2:])
-
-
 @dataclass(frozen=True)
 class Process:
     """Shards of one process. Each counts by its events, or else by its trials."""
@@ -69,10 +67,7 @@ class Process:
     @property
     def shares(self) -> list[float]:
         by_trials = all(sample.normalisation.kind == "trials" for sample in self.samples)
-        sizes = [
-            s.sums.events / ((s.normalisation.to_pb or 1.0) if by_trials else 1.0)
-            for s in self.samples
-        ]
+        sizes = [sample.trials if by_trials else sample.sums.events for sample in self.samples]
         total = sum(sizes) or 1.0
         return [size / total for size in sizes]
 

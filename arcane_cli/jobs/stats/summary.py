@@ -11,16 +11,18 @@ from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.repeats import Glimpse, SeenEvents, repeats
 from arcane_cli.jobs.passes.scanning import (
+    confirmed,
     each_block,
     each_sample,
-    normalisation_of,
     note_truncation,
+    unconfirmed_normalisation,
 )
 from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
 from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.jobs.stats.preview import Preview, Previewer
 from arcane_cli.jobs.stats.samples import Process, Sample, added
 from arcane_cli.jobs.stats.variations import VariationStatistics, VariationTally
+from arcane_cli.method.contradiction import confirms
 from arcane_cli.method.statistics import Sums, Trials
 from arcane_cli.options import ReadOptions
 
@@ -48,6 +50,7 @@ class Statistics(Sums):
     by: LocalStatistics | None = None
     parts: Parts | None = None
     variations: tuple[VariationStatistics, ...] = ()  # those that the records carry
+    per: str | None = None  # what the cross sections are for, such as a nucleon
 
     @property
     def adds_processes(self) -> bool:
@@ -71,6 +74,7 @@ class Statistics(Sums):
             "norm_reason": self.norm_reason,
             "cross_section": self.cross_section,
             "cross_section_error": self.cross_section_error,
+            "cross_section_per": self.per,
             "incomplete": bool(self.deferred),
             "deferred": list(self.deferred),
             "before": self.before and self.before.as_dict(),
@@ -108,6 +112,16 @@ def summarise(
         listeners = [*listeners, variations.add]
     samples = read_samples(paths, reading, [*listeners, previewer.add])
     processes, doubt = into_processes(samples, combine)
+    samples, processes = with_confirmation(samples, processes, reading.norm, adding=not doubt)
+    for sample in samples:
+        found = sample.normalisation
+        # A tree's weights are seldom in pb, so that is no news.
+        unknown = not found.settled or (found.to_pb is None and sample.info.format == "lhe")
+        if sample.sums.events and unknown:
+            warn(
+                f"{sample.info.name}: the cross section is unknown ({found.explanation}). "
+                + found.advice
+            )
     if doubt and settle:
         raise InputError(doubt)
     if doubt:
@@ -126,7 +140,7 @@ def summarise(
         return added(parts, values) if known and len(parts) > 1 else sum(parts, Sums())
 
     before = _sums_before(samples, processes)
-    found = Statistics(
+    statistics = Statistics(
         **vars(together([process.sums for process in processes])),
         norm=kinds.pop() if len(kinds) == 1 else None,
         norm_reason="; ".join(reasons),
@@ -137,13 +151,15 @@ def summarise(
         preview=previewer.result(sum(sample.sums.events for sample in samples)),
         samples=tuple(samples),
         processes=tuple(processes),
+        per=filled[0].info.evidence.per,
     )
-    return replace(found, variations=variations.result(found.pb_per_weight))
+    return replace(statistics, variations=variations.result(statistics.pb_per_weight))
 
 
 def read_samples(
     paths: Sequence[str], reading: ReadOptions, listeners: Sequence[Listener]
 ) -> list[Sample]:
+    """Their cross sections are yet to be held against the stated ones: see `with_confirmation`."""
     return [
         # A lone ROOT file has no second part to be compared with, and its particles are costly.
         _read_sample(number, source, listeners, len(paths) > 1 or source.info.format != "root")
@@ -168,12 +184,7 @@ def _read_sample(
 
     each_block(source, "reading", add)
     note_truncation(source, sums.events)
-    found = normalisation_of(source, sums, trials, measuring=True)
-    if sums.events and not found.settled:
-        warn(
-            f"{source.info.name}: the cross section is unknown ({found.explanation}). "
-            + found.advice
-        )
+    found = unconfirmed_normalisation(source, sums, trials)
     return Sample(source.info, sums, found, Shard.of(source, glimpse or Glimpse(""), sums, found))
 
 
@@ -185,7 +196,39 @@ def into_processes(
     processes = [Process(tuple(samples[i] for i in group)) for group in grouping.groups]
     for process in processes if combine != "average" else ():
         process.warn_of_outlier()
-    return processes, grouping.doubt
+    return processes, grouping.doubt or _other_target(samples)
+
+
+def _other_target(samples: Sequence[Sample]) -> str | None:
+    names = {s.info.evidence.per: s.info.name for s in samples if s.sums.events}
+    if len(names) < 2:
+        return None
+    each = (f"{name} is per {per or 'collision'}" for per, name in names.items())
+    return f"The cross section of {', and that of '.join(each)}.\nGive the files one at a time."
+
+
+def with_confirmation(
+    samples: Sequence[Sample], processes: Sequence[Process], override: str | None, adding: bool
+) -> tuple[list[Sample], list[Process]]:
+    """Takes the cross section from each sample that contradicts what its file states.
+
+    The parts of a split run, such as its S and H events, state what they give together.
+    """
+    totals = [(p.cross_section or 0.0, p.cross_section_error or 0.0) for p in processes]
+    whole = sum(value for value, _ in totals), math.hypot(*(error for _, error in totals))
+    new = {}
+    for process, total in zip(processes, totals, strict=True):
+        together = [total] * (len(process.samples) > 1) + [whole] * (adding and len(totals) > 1)
+        for sample in process.samples:
+            evidence = sample.info.evidence
+            if evidence.running or not any(confirms(evidence, *each) for each in together):
+                found = confirmed(sample.normalisation, sample.info, sample.sums, override)
+                new[id(sample)] = replace(sample, normalisation=found)
+
+    def renewed(old: Sequence[Sample]) -> list[Sample]:
+        return [new.get(id(sample), sample) for sample in old]
+
+    return renewed(samples), [Process(tuple(renewed(each.samples))) for each in processes]
 
 
 def repeated(processes: Sequence[Process]) -> Iterator[str]:

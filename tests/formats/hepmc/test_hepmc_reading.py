@@ -52,12 +52,6 @@ def test_no_cross_section_is_made_up(stats, version, sigmas):
     assert stats(text, norm="average").cross_section == 3
 
 
-def test_trials_that_contradict_the_last_event_are_told_of(stats):
-    table = [[10.0, 2.0]] * 50
-    with pytest.warns(ArcaneWarning, match="last event's cross section is 50"):
-        assert stats(sample_text(3, table, ("Weight", "NTrials"), [50.0] * 50)).cross_section == 5
-
-
 @versions
 @pytest.mark.parametrize("names", [(), ("0", "1", "2", "3")])
 def test_sherpas_unnamed_fourth_weight_counts_trials(stats, version, names):

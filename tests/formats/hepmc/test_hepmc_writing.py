@@ -267,5 +267,6 @@ def test_planned_shards(tmp_path, version, norm):
         (joined := tmp_path / "joined.hepmc").write_bytes(b"".join(map(Path.read_bytes, outputs)))
         arcane_cli.unweight(joined, merged := tmp_path / "merged.hepmc", efficiency=1)
         found = arcane_cli.stats(merged)
-        assert (found.events, found.before) == (after.events, None)
+        assert found.events == after.events
+        assert version == 2 or found.before.events == 1200
         assert read(merged).last_cross_section == pytest.approx(after.cross_section)

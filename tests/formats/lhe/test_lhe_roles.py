@@ -274,6 +274,10 @@ def test_powhegs_real_factor_is_copied(name, tmp_path, out):
     assert (f"weight '{name}': copied" in told) if name == "renamed" else not told
 
 
-def test_gibuus_copy_of_the_weight_is_named(out):
-    with pytest.warns(ArcaneWarning, match=re.escape("gibuu.lhe, #[2]: copied")):
+def test_gibuus_copy_of_the_weight_follows_it(out):
+    with pytest.warns(ArcaneWarning, match=re.escape("'#[2]': kept equal to the event weight")):
         arcane_cli.unweight(shared("corpus/gibuu.lhe"), out, reading=ReadOptions(norm="sum"))
+    events = re.findall(r"(?s)<event>\s*\S+ +\S+ +(\S+).*?# +\S+ +\S+ +(\S+)", out.read_text())
+    weight, copy = np.array(events, float).T
+    assert len(weight) > 5
+    assert copy == pytest.approx(weight, rel=1e-4)

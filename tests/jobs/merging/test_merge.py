@@ -180,7 +180,7 @@ def test_what_cannot_be_merged(weighted, tmp_path):
         (copy, InputError, "count double"),
         (ids, InputError, "weight_ids"),
         (tmp_path / "done.lhe", InputError, "what arcane did"),
-        (tmp_path / "done.root", UsageError, "not an LHE file"),
+        (tmp_path / "done.root", UsageError, "not an LHE or HepMC file"),
     ):
         with pytest.raises(error, match=cause):
             merged([first, other])

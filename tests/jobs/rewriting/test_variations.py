@@ -93,13 +93,6 @@ def test_a_deferred_contribution_is_not_varied(tmp_path):
         arcane_cli.reweight(_write(toy, tmp_path, 1.3 * toy.weight), tmp_path / "out.lhe")
 
 
-def test_a_zero_weight_with_a_variation_is_not_dropped_in_silence(tmp_path):
-    events = [event_text(w, extra=STYLES["rwgt"].format(3.0)) for w in (3, 0, 2)]
-    (tmp_path / "in.lhe").write_text(file_text(events, header=DECLARED))
-    with pytest.raises(InputError, match=r"(?s)event 2 .*--variations drop"):
-        arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
-
-
 def test_a_later_unweighting_scales_every_weight_alike(tmp_path):
     toy = toys.two_pathways(200)
     source = _write(toy, tmp_path, 1.3 * toy.weight)
