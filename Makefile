@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+MICROMAMBA ?= micromamba
 BIN = $(VENV)/bin
 # The newest vegas has no wheel for Python 3.10, and does not compile there.
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
 PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h')
 
-.PHONY: run lhc test test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
+.PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	sample-data clean
 
 run: $(VENV)/.base
@@ -23,6 +24,9 @@ test: $(VENV)/.dev
 
 test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
+
+test-rivet: $(VENV)/.dev $(VENV)/.sherpa $(VENV)/.rivet
+	$(BIN)/python -m pytest -m rivet tests/interop/test_rivet.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -70,6 +74,12 @@ $(VENV)/.sherpa: | $(VENV)/.base
 	$(PIP) cmake
 	$(PIP) --python-version 3.12 --only-binary :all: --no-deps --upgrade --target $(VENV)/sherpa \
 		sherpa-mc==3.0.3b2
+	touch $@
+
+# The tests look for it here.
+$(VENV)/.rivet: | $(BIN)/python
+	rm -rf $(VENV)/rivet
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/rivet --channel conda-forge rivet=4.1
 	touch $@
 
 # Wheels only: these take hours to compile.
