@@ -36,17 +36,18 @@ _USUAL_NOISE = 3.0
 _ROUNDING = 1e-9
 
 
-def describe_saving(before: Sums, after: Sums, verb: str = "saves") -> str:
+def describe_saving(before: Sums, after: Sums, subject: str = "That") -> str:
     """ARCANE's own part: both samples are taken as unweighted, which needs no records."""
     if before.cost_factor is None or after.cost_factor is None:
         return "The weights cancel, so no gain can be quoted."
     saved = 1 - after.cost_factor / before.cost_factor
     if abs(saved) < 0.005:
-        return "That leaves as many events to simulate as unweighting alone."
+        return f"{subject} leaves as many events to simulate as unweighting alone."
     if saved < 0:
-        return f"That makes {percent(-saved, 2)} more events to simulate than unweighting alone."
+        more = percent(-saved, 2)
+        return f"{subject} leaves {more} more events to simulate than unweighting alone."
     share = percent(saved, 2 if saved < 0.99 else 4)
-    return f"That {verb} {share} of the events to simulate, compared with unweighting alone."
+    return f"{subject} saves {share} of the events to simulate, compared with unweighting alone."
 
 
 def cost_rows(before: Sums, after: Sums, written: Sums | None = None) -> list[list[str]]:
@@ -88,7 +89,7 @@ def describe_preview(preview: Preview, deferred: bool, verbose: bool) -> str:
     if deferred:
         lines.append(_NO_GAIN)
     else:
-        lines += [describe_saving(before, after, "would save"), "", table(cost_rows(before, after))]
+        lines += [describe_saving(before, after), "", table(cost_rows(before, after))]
     if verbose:
         columns = {"now": before, "with channel-average, not unweighted": after}
         lines += ["", table(sums_rows(columns, verbose))]

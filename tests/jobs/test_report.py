@@ -76,13 +76,15 @@ def test_the_sample_gives_a_whole_page_that_needs_nothing_else(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")
     done = arcane("report", SAMPLE, "-o", "page.html", cwd=tmp_path)
     page, weight = Page(tmp_path / "page.html"), weights_of(read_events(SAMPLE))
-    title = f"needs {(abs(weight).sum() / weight.sum()) ** 2:.2f} times fewer unweighted events"
+    title = f"saves {100 - 100 * (weight.sum() / abs(weight).sum()) ** 2:.1f} % of the events"
     assert title in done.stderr
-    order = [title, "Weights", "thrust", "log_y1", "Flow of weight", "Exactness tests", "Files"]
+    order = [title, "Weights", "Exactness tests", "thrust", " more: ", "Flow of weight", "Files"]
     places = [page.text.index(heading) for heading in order]
     assert places == sorted(places)
     assert not page.tags & {"script", "link", "a", "iframe", "object"}
     assert len(page.figures) == 14
+    unfolded = re.sub(r"(?s)<details>.*?</details>", "", (tmp_path / "page.html").read_text())
+    assert unfolded.count('alt="the distribution of') in (4, 5)
     for figure in page.figures:
         links = (v for e in ElementTree.XML(figure).iter() for k, v in e.items() if "href" in k)
         assert all(link.startswith("#") for link in links)
@@ -102,7 +104,10 @@ def test_histograms_gains_and_flows_match_the_toy(toy, recorded):
     assert np.mean(v.unweighted_gain[1:-2] / expected) == pytest.approx(1, abs=0.06)
     np.testing.assert_allclose(flow.moved[1:3], np.bincount(toy.taken, after - before))
     assert findings.spectra.before.sum() == findings.spectra.after.sum() == 6000
-    assert f"{(abs(before).sum() / before.sum()) ** 2:.2f} times fewer" in headline(findings).title
+    saved = 1 - (before.sum() / abs(before).sum()) ** 2
+    assert f"saves {100 * saved:.0f} % of the events" in headline(findings).title
+    moved = binned(v, toy, after - before)
+    np.testing.assert_array_equal(np.sign(v.pulls[1:-2]), np.sign(moved))
 
 
 def test_pulls_are_of_unit_width_where_independent_errors_would_not_be(tmp_path):
@@ -142,7 +147,7 @@ def test_a_variable_that_betrays_the_pathway_is_caught(toy, tmp_path):
     page = page_of(tmp_path / "in.lhe", by=["v0"])
     assert "The records FAIL" in page.text
     assert "process tells the pathway" in page.text
-    assert "times fewer" not in page.text
+    assert "saves" not in page.text
     # In an output the records are gone, but the stored W_Δ still show it.
     reweight(tmp_path / "in.lhe", tmp_path / "out.lhe", force=True)
     with pytest.warns(ArcaneWarning, match="moves process"):
@@ -184,6 +189,35 @@ def test_a_collapsed_efficiency_is_not_praised(tmp_path):
         assert headline(findings_of(tmp_path / "out.lhe", by=["scale"])).tone == tone
 
 
+@pytest.fixture(scope="module")
+def drell_yan():
+    return findings_of(SAMPLE.with_name("drell_yan.lhe.gz"), by=["ptll", "matching.emitted"])
+
+
+def test_the_banner_is_not_green_if_unweighting_halves_the_effective_events(drell_yan):
+    top, (default, *_) = headline(drell_yan), drell_yan.choices
+    assert default.n_eff < drell_yan.own.n_eff / 2
+    assert top.tone == "doubtful"
+    assert "--overweight 0.01 would keep" in top.sentences[0]
+
+
+def test_the_worst_bin_is_the_worst_that_is_left(drell_yan):
+    place, sums = drell_yan.worst_bin(after=True)
+    assert place.comparison.variable.name == "ptll"
+    assert sums.f_neg > 10 * drell_yan.totals[1].f_neg
+    assert headline(drell_yan).tiles[-1][1].endswith(f"left in the worst bin: {place}")
+
+
+def test_every_bin_with_a_change_has_its_band(drell_yan):
+    with figures.house_style():
+        panel = figures.observable_figure(drell_yan.observables[0], drell_yan).axes[1]
+    x, y = panel.containers[0].lines[0].get_data()
+    drawn = np.isfinite(np.array(y, float))
+    assert not drawn[-1]
+    outlines = panel.collections[0].get_paths()
+    assert all(any(path.contains_point((at, 0)) for path in outlines) for at in x[drawn])
+
+
 @pytest.mark.parametrize("heaviest", [40.0, 1e4, 1e12])
 def test_tick_labels_do_not_overlap_on_a_long_tail(tmp_path, heaviest):
     (tmp_path / "in.lhe").write_text(plain_text([1.0] * 20_000 + [heaviest, -heaviest / 3]))
@@ -211,7 +245,7 @@ def test_failed_exactness_tests_lead_the_page(tmp_path):
     text = Page(target).text
     assert text.index("The records FAIL the exactness tests") < text.index("Weights")
     assert "Likely cause" in text
-    assert "times fewer" not in text
+    assert "saves" not in text
     reweight(path, tmp_path / "forced.lhe", force=True)
     top = headline(findings_of(tmp_path / "forced.lhe", by=["scale"]))
     assert top.tone != "good"

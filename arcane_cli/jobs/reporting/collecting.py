@@ -200,6 +200,7 @@ class _Collector:
             tuple(verdicts),
             summarise_variations(self.variations, statistics.pb_per_weight),
             () if kind is Kind.OUTPUT else tuple(trade_off(sizes, after.max_abs_w, after)),
+            named=bool(self._names),
         )
         _calibrate(findings)
         return findings

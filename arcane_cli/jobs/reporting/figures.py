@@ -141,11 +141,13 @@ class Panels:
         panel.errorbar(self._x, y, error, fmt="o", markersize=3.5, elinewidth=0.9, **style)
 
     def _band(self, panel: Axes, centre: FloatArray, error: FloatArray, colour: str) -> None:
-        low, high = (np.append(y, y[-1]) for y in (centre - error, centre + error))
-        panel.fill_between(self._edges, low, high, step="post", color=colour, alpha=0.2, lw=0)
+        # Each bin has both its corners, so that it does not vanish with an empty neighbour.
+        low, high = (np.repeat(y, 2) for y in (centre - error, centre + error))
+        corners = np.repeat(self._edges, 2)[1:-1]
+        panel.fill_between(corners, low, high, color=colour, alpha=0.2, lw=0)
 
     def spectrum(self, panel: Axes) -> None:
-        """The last series, which the ratio is taken to, is a line; one before it is points."""
+        """The last series is a line, and one before it is points."""
         contents = [self._column(sums, "sum_w") for _, sums, _ in self._series]
         for (name, sums, colour), content in zip(self._series, contents, strict=True):
             variance = self._column(sums, "sum_w2")
@@ -175,16 +177,24 @@ class Panels:
             height, where = np.full(len(below), 0.04), panel.get_xaxis_transform()
             panel.plot(below, height, "v", color=colour, markersize=4, transform=where)
 
-    def ratio(self, panel: Axes) -> None:
+    def change(self, panel: Axes) -> None:
+        """After less before, like the pull, and as a share of after."""
         data = self.data
-        ratio = data.over_after(data.column(data.before, "sum_w"))[self._slots]
-        error = np.abs(data.over_after(data.moved_error))[self._slots]
-        own = np.abs(data.over_after(np.sqrt(data.column(data.after, "sum_w2"))))[self._slots]
-        panel.axhline(1, color=AFTER, linewidth=0.8)
-        self._band(panel, np.ones(len(own)), own, AFTER)
-        self._points(panel, ratio, error, color=BEFORE)
-        reach = 1.15 * np.nanmax([0.01, *(np.abs(ratio - 1) + error), *own])
-        panel.set(ylim=(1 - reach, 1 + reach), ylabel="before /\nafter")
+        before, after = (data.column(sums, "sum_w") for sums in (data.before, data.after))
+        change, error, own = (
+            100 * data.over_after(values)[self._slots]
+            for values in (
+                after - before,
+                data.moved_error,
+                np.sqrt(data.column(data.after, "sum_w2")),
+            )
+        )
+        error, own = np.abs(error), np.abs(own)
+        panel.axhline(0, color=AFTER, linewidth=0.8)
+        self._band(panel, np.zeros(len(own)), own, AFTER)
+        self._points(panel, change, error, color="black")
+        reach = 1.15 * np.nanmax([1.0, *(np.abs(change) + error), *own])
+        panel.set(ylim=(-reach, reach), ylabel="change\n[%]")
         panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], prune="both"))
 
     def pulls(self, panel: Axes) -> None:
@@ -222,7 +232,7 @@ class Panels:
         panel.set(ylim=(low - 0.1 * span, low + 1.4 * span), ylabel="gain in N_eff")
         panel.legend(loc="upper center", ncols=2, borderaxespad=0.2, handletextpad=0)
 
-    def efficiency(self, panel: Axes) -> None:
+    def effective_share(self, panel: Axes) -> None:
         events, n_eff = (self._measure(self.data.before, key) for key in ("events", "n_eff"))
         self._points(panel, 100 * n_eff / events, None, color=BEFORE)
         panel.set(ylim=(-5, 105), ylabel="N_eff / N [%]")
@@ -247,9 +257,9 @@ class Panels:
 
 def observable_figure(comparison: Comparison, findings: Findings) -> Figure:
     draw = Panels(comparison, findings)
-    left = [draw.spectrum, *[draw.ratio] * findings.paired, *[draw.pulls] * findings.has_pulls]
+    left = [draw.spectrum, *[draw.change] * findings.paired, *[draw.pulls] * findings.has_pulls]
     compares = findings.paired and not findings.deferred
-    right = [draw.f_neg, draw.gain if compares else draw.efficiency]
+    right = [draw.f_neg, draw.gain if compares else draw.effective_share]
     figure = Figure((10, 4 if findings.paired else 3.2))
     halves = figure.add_gridspec(1, 2, left=0.095, right=0.98, top=0.95, bottom=0.14, wspace=0.21)
     for half, drawers, ratios in ((halves[0], left, [3, 1.2, 1]), (halves[1], right, [1.2, 1])):

@@ -52,6 +52,7 @@ class Findings:
     verdicts: tuple[Verdict, ...]
     variations: tuple[VariationSummary, ...]
     choices: tuple[Choice, ...]  # of W_ref, for the weights after
+    named: bool = False  # whether the user chose the observables
     warnings: tuple[str, ...] = ()
 
     @property
@@ -136,13 +137,14 @@ class Findings:
         declaration = self.statistics.samples[0].info.declaration
         return tested_closure(self.verdicts[-1], self.strategy, declaration)
 
-    def worst_bin(self) -> Place | None:
-        """Where f_neg is highest, less two errors for luck; None if no bin stands out."""
+    def worst_bin(self, after: bool) -> tuple[Place, Sums] | None:
+        """Where f_neg is highest, less its error for luck; None if no bin stands out."""
         candidates = [
-            (sums.f_neg - 2 * (sums.f_neg_error or 0.0), Place(each, slot))
+            (sums.f_neg - (sums.f_neg_error or 0.0), Place(each, slot), sums)
             for each in self.observables
-            for slot, sums in each.before.items()
+            for slot, sums in (each.after if after else each.before).items()
             if sums.f_neg and sums.events >= _ENOUGH_EVENTS and slot < each.bins.slots - 1
         ]
-        level, place = max(candidates, key=lambda pair: pair[0], default=(0.0, None))
-        return place if level > (self.whole.before.total.f_neg or 0.0) else None
+        overall = (self.whole.after if after else self.whole.before).total.f_neg or 0.0
+        worst = max(candidates, key=lambda candidate: candidate[0], default=None)
+        return worst[1:] if worst and worst[0] > overall else None

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from arcane_cli.jobs.gains import describe_saving
 from arcane_cli.jobs.reporting.findings import Findings, Kind
-from arcane_cli.jobs.tables import count, percent, with_error
+from arcane_cli.jobs.tables import count, events_to_simulate, percent, with_error
 from arcane_cli.method.exactness.noise import score_limit
 from arcane_cli.method.statistics import Sums
 from arcane_cli.method.trade_off import better_choice
 
-_COLLAPSE = 3.0
+# The banner is not green if unweighting leaves less than this share of the input's N_eff.
+_TOLERATED_LOSS = 0.5
+_F_NEG = "f_neg, the negative share of the weight"
 
 
 @dataclass(frozen=True)
@@ -49,29 +52,32 @@ def headline(findings: Findings) -> Headline:
     if (loss := _loss(findings, *totals)) is None:
         return top
     title, advice = loss
-    return Headline("doubtful", title, (advice, *top.sentences), top.tiles[:1])
+    return Headline("doubtful", f"{top.title}. {title}", (advice, *top.sentences), top.tiles)
 
 
 def _loss(findings: Findings, before: Sums, after: Sums) -> tuple[str, str] | None:
-    """A title and advice, if rejection costs so much of the sample that no gain makes up for it."""
+    """A title and advice, if unweighting throws away most of the sample's precision."""
+    enough = _TOLERATED_LOSS * (before.n_eff or 0)
     if findings.kind is Kind.OUTPUT:
-        if not findings.was_applied("w_ref") or _COLLAPSE * (after.n_eff or 0) >= (
-            before.n_eff or 0
-        ):
+        if not findings.was_applied("w_ref") or (after.n_eff or 0) >= enough:
             return None
         return f"Unweighting kept only {after.events:,} of {before.events:,} events", (
             f"N_eff went from {count(before.n_eff)} to {count(after.n_eff)}. The result is exact, "
             "but --overweight would keep more; a report on the generator's file shows how much."
         )
-    if (better := better_choice(findings.choices)) is None:
+    if not findings.choices:
         return None
-    default = findings.choices[0]
+    default, *others = findings.choices
+    if (better := better_choice(findings.choices)) is None:
+        if default.n_eff >= enough:
+            return None
+        better = next((choice for choice in others if choice.n_eff >= enough), others[-1])
     return (
         f"By default, unweighting keeps only {count(default.events)} of {after.events:,} events",
         (
-            f"A few heavy events set W_ref, and N_eff would go from {count(before.n_eff)} to "
-            f"{count(default.n_eff)}. --overweight {better.overweight:g} would keep "
-            f"{count(better.events)} events, with an N_eff of {count(better.n_eff)}."
+            f"The heaviest event sets the common weight, and N_eff would go from "
+            f"{count(before.n_eff)} to {count(default.n_eff)}. --overweight {better.overweight:g} "
+            f"would keep {count(better.events)} events, with an N_eff of {count(better.n_eff)}."
         ),
     )
 
@@ -93,33 +99,20 @@ def _times(factor: float) -> str:
     return f"{factor:,.0f}" if factor >= 100 else f"{factor:#.3g}".rstrip(".")
 
 
-def _fewer(gain: float) -> str:
-    return f"{_times(gain)} times fewer" if gain >= 1 else f"{_times(1 / gain)} times more"
-
-
 def _gain(
     findings: Findings, before: Sums, after: Sums, tone: str, evidence: tuple[str, ...]
 ) -> Headline:
-    tiles = [_f_neg_tile(before, after)]
-    if before.sp is None or after.sp is None or before.cv2 is None or after.cv2 is None:
-        return Headline("doubtful", "The weights cancel, so no gain can be quoted", evidence, ())
-    unweighted, weighted = (1 + before.sp) / (1 + after.sp), (1 + before.cv2) / (1 + after.cv2)
-    title = f"The same precision now needs {_fewer(unweighted)} unweighted events"
-    if abs(unweighted - 1) < 0.005:
-        title = "The same precision needs as many unweighted events as before"
-    rejected = findings.kind is Kind.OUTPUT and findings.was_applied("w_ref")
-    how = (
-        "per event kept, from reweighting and unweighting together"
-        if rejected
-        else "with the events as they are weighted"
+    title = describe_saving(before, after, "ARCANE").removesuffix(".")
+    old, new = (events_to_simulate(sums, unweighted=True) for sums in (before, after))
+    if old is None or new is None:
+        return Headline("doubtful", title, evidence, ())
+    tiles = (
+        _f_neg_tile(before, after),
+        (f"{count(old)} → {count(new)}", "events to simulate, both unweighted"),
+        *_worst_bin_tile(findings, after=True),
     )
-    tiles += [
-        (f"× {_times(unweighted)}", "gain in N_eff between unweighted samples"),
-        (f"× {_times(weighted)}", f"gain in N_eff {how}"),
-        *_worst_bin_tile(findings),
-    ]
     evidence += _if_uncertain(before, after)
-    return Headline(tone if unweighted > 0.995 else "doubtful", title, evidence, tuple(tiles))
+    return Headline(tone if new < 1.005 * old else "doubtful", title, evidence, tiles)
 
 
 def _if_uncertain(*samples: Sums) -> tuple[str, ...]:
@@ -127,7 +120,7 @@ def _if_uncertain(*samples: Sums) -> tuple[str, ...]:
     error = math.hypot(*((s.sp_error or 0.0) / (s.cost_factor or 1.0) for s in samples))
     if error < 0.05:
         return ()
-    return (f"That factor has a statistical error of about {100 * error:,.0f} %.",)
+    return (f"The events to simulate have a statistical error of about {100 * error:,.0f} %.",)
 
 
 def _evidence(findings: Findings) -> tuple[str, ...]:
@@ -148,9 +141,9 @@ def _evidence(findings: Findings) -> tuple[str, ...]:
             whole.moved[1] / base,
             whole.moved_error[1] / base,
         )
-        shift = with_error(value, error, " %", 100)
+        change = with_error(value, error, " %", 100)
         apart = "Apart from that contribution, the" if findings.deferred else "The"
-        sentences.append(f"{apart} cross section moves by {shift}.")
+        sentences.append(f"{apart} cross section moves by {change}.")
     if (largest := findings.largest_pull()) is not None:
         size, _, pulls = largest
         chance = "beyond" if size > score_limit(pulls) else "within"
@@ -174,8 +167,8 @@ def _diagnosis(findings: Findings) -> Headline:
     sentences = [*_if_uncertain(sums), *filter(None, [findings.unpaired])]
     if findings.kind is Kind.PLAIN and sums.negative_events:
         sentences.append(
-            "ARCANE needs a generator that records each event's pathway and densities. How much "
-            "of this cost it could remove cannot be told without them."
+            "How much of this cost ARCANE could remove cannot be told without them. `arcane "
+            "madgraph` and `arcane sherpa` make events with records."
         )
     if findings.statistics.deferred:
         sentences.append("These weights are incomplete: they lack the deferred contribution.")
@@ -183,24 +176,22 @@ def _diagnosis(findings: Findings) -> Headline:
 
 
 def _f_neg_tile(before: Sums, after: Sums) -> tuple[str, str]:
-    return f"{percent(before.f_neg)} → {percent(after.f_neg)}", "f_neg, the negative share of Σ|W|"
+    return f"{percent(before.f_neg, 2)} → {percent(after.f_neg, 2)}", _F_NEG
 
 
 def _diagnosis_tiles(findings: Findings) -> tuple[tuple[str, str], ...]:
     sums = findings.own
     return (
-        (percent(sums.f_neg), "f_neg in the file, the negative share of Σ|W|"),
-        (percent((sums.n_eff or 0.0) / sums.events), "effective events per event in the file"),
-        *_worst_bin_tile(findings),
+        (percent(sums.f_neg), _F_NEG),
+        (count(events_to_simulate(sums)), "events to simulate, with the file's weights"),
+        *_worst_bin_tile(findings, after=findings.kind is Kind.OUTPUT),
     )
 
 
-def _worst_bin_tile(findings: Findings) -> list[tuple[str, str]]:
-    if (place := findings.worst_bin()) is None:
+def _worst_bin_tile(findings: Findings, after: bool) -> list[tuple[str, str]]:
+    """After reweighting it is the worst that is left, which is seldom the worst before."""
+    if (worst := findings.worst_bin(after)) is None:
         return []
-    before, after = (sums[place.slot] for sums in (place.comparison.before, place.comparison.after))
-    if findings.paired and findings.passed and findings.moved is None:
-        value = _f_neg_tile(before, after)[0]
-    else:
-        value = with_error(before.f_neg, before.f_neg_error, " %", 100)
-    return [(value, f"f_neg in the worst bin, {place}")]
+    place, sums = worst
+    value = with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+    return [(value, f"f_neg {'left ' * after}in the worst bin: {place}")]

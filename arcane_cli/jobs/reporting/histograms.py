@@ -24,7 +24,7 @@ _WEIGHT_BINS = 60
 _WIDE = 30.0
 
 
-@dataclass
+@dataclass(eq=False)
 class Comparison:
     """One variable. Every array has one element for each slot of `bins`."""
 
@@ -80,10 +80,10 @@ class Comparison:
 
     @property
     def pulls(self) -> FloatArray:
-        """Before less after, in errors; nan in a bin where nothing but rounding moved."""
+        """After less before, in errors; nan in a bin where nothing but rounding moved."""
         error = self.moved_error
         real = error > 1e-8 * np.sqrt(self.column(self.after, "sum_w2"))
-        return _ratio(-self.moved, error, real)
+        return _ratio(self.moved, error, real)
 
     @property
     def shape_score(self) -> float:

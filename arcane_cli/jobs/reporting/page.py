@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib import resources
 
+from arcane_cli.jobs.gains import COST_MEANING
 from arcane_cli.jobs.reporting import figures
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
-from arcane_cli.jobs.tables import count, pb, percent, sums_rows, with_error
+from arcane_cli.jobs.tables import COST, count, pb, percent, sums_rows, with_error
 from arcane_cli.jobs.verdicts import (
     describe_reach,
     describe_scope,
@@ -22,7 +23,7 @@ from arcane_cli.method.exactness.verdict import Verdict
 from arcane_cli.method.statistics import Sums
 from arcane_cli.version import __version__
 
-_MOST_VERDICTS = 5
+_MOST_VERDICTS, _OPEN_VARIABLES = 5, 3
 
 
 def render(findings: Findings) -> str:
@@ -33,10 +34,10 @@ def render(findings: Findings) -> str:
         _opening,
         _weights,
         _unweighting,
+        _exactness,
         _observables,
         _flows,
         _variations,
-        _exactness,
         _files,
     )
     with figures.house_style():
@@ -55,6 +56,7 @@ def _opening(findings: Findings) -> Iterator[Markup]:
     yield element("div", title, paragraphs(top.sentences), kind=f"verdict {top.tone}")
     tiles = (element("div", element("b", value), _note(what)) for value, what in top.tiles)
     yield element("div", *tiles, kind="tiles")
+    yield _note(COST_MEANING)
     if findings.warnings:
         warnings = paragraphs(f"Warning: {text}" for text in findings.warnings)
         yield element("div", warnings, kind="verdict doubtful")
@@ -66,9 +68,9 @@ def _weights(findings: Findings) -> Iterator[Markup]:
     columns = {"this sample": findings.own}
     if totals is not None:
         columns = {"before": totals[0], "after": totals[1]}
-    # The unit of the sums differs from one column to the next.
     rows = sums_rows(columns, verbose=True)
-    numbers = table([row for row in rows if row[0] != "sum of weights"])
+    # The unit of the sums differs between the columns, and the opening has compared their cost.
+    numbers = table([row for row in rows if row[0] not in ("sum of weights", COST)])
     svg = figures.as_svg(figures.weights_figure(findings))
     yield element("div", numbers, picture(svg, "the distribution of event weights"), kind="pair")
     yield _note(*_origin(findings))
@@ -97,7 +99,7 @@ def _unweighting(findings: Findings) -> Iterator[Markup]:
     sums = findings.whole.after.total
     options = [f"--overweight {c.overweight:g}" if c.overweight else "default" for c in choices]
     outcomes = [(choice.events, choice.n_eff) for choice in choices]
-    rows = [["option", "events kept", "share", "effective events", "events to simulate"]]
+    rows = [["option", "events kept", "efficiency", "N_eff", COST]]
     rows += [
         [option, count(kept), percent(kept / sums.events), count(n_eff), count(1000 * kept / n_eff)]
         for option, (kept, n_eff) in zip(
@@ -126,27 +128,44 @@ def _observables(findings: Findings) -> Iterator[Markup]:
         yield _note("No variable that arcane knows varies in these events. Name one with --by.")
         return
     yield _note(*_how_to_read(findings))
-    for each in findings.observables:
-        variable, missing = each.variable, each.before.get(each.bins.slots - 1)
-        parts = [element("h3", f"{variable.name} ", element("span", variable.meaning, kind="note"))]
-        if missing is None or len(each.before) > 1:
-            svg = figures.as_svg(figures.observable_figure(each, findings))
-            parts.append(picture(svg, f"the distribution of {variable.name}"))
-        if missing is not None:
-            share = percent(missing.f_neg)
-            parts.append(_note(f"{missing.events:,} events have no value; their f_neg is {share}."))
-        yield element("section", *parts)
+    shown = _to_show_at_once(findings)
+    yield from (_observable(each, findings) for each in shown)
+    if others := [each for each in findings.observables if each not in shown]:
+        names = ", ".join(each.variable.name for each in others)
+        summary = element("summary", f"{len(others):,} more: {names}")
+        yield element("details", summary, *(_observable(each, findings) for each in others))
+
+
+def _to_show_at_once(findings: Findings) -> list[Comparison]:
+    """The first few, and the one with the largest pull; or all that the user named."""
+    first = findings.observables[: None if findings.named else _OPEN_VARIABLES]
+    largest = findings.largest_pull()
+    worst = [largest[1].comparison] if largest else []
+    return [each for each in findings.observables if each in first or each in worst]
+
+
+def _observable(comparison: Comparison, findings: Findings) -> Markup:
+    variable, missing = comparison.variable, comparison.before.get(comparison.bins.slots - 1)
+    parts = [element("h3", f"{variable.name} ", element("span", variable.meaning, kind="note"))]
+    if missing is None or len(comparison.before) > 1:
+        svg = figures.as_svg(figures.observable_figure(comparison, findings))
+        parts.append(picture(svg, f"the distribution of {variable.name}"))
+    if missing is not None:
+        share = percent(missing.f_neg)
+        parts.append(_note(f"{missing.events:,} events have no value; their f_neg is {share}."))
+    return element("section", *parts)
 
 
 def _how_to_read(findings: Findings) -> Iterator[str]:
     if findings.paired:
         yield (
-            "Before and after are the same events, so the errors on their ratio come from the "
-            "difference in each event. The band is the error of the new distribution alone."
+            "The change is after less before, as a share of after, and the pull is the change over "
+            "its error. Both are of the same events, so that error comes from the difference in "
+            "each event. The band is the error of the new distribution alone."
         )
-        yield "Ratios and gains are left out where that is within three errors of zero."
+        yield "Changes and gains are left out where that is within three errors of zero."
     if findings.has_pulls and findings.deferred:
-        yield "The ratios include the deferred contribution; the pulls leave it out."
+        yield "The changes include the deferred contribution; the pulls leave it out."
     if findings.has_pulls and findings.rough_pulls:
         yield "Here a pull can be too large in a bin where a rare pathway has not occurred."
     yield f"Local measures need {figures.FEWEST_EVENTS} events in a bin."
@@ -211,12 +230,14 @@ def _verdict(verdict: Verdict) -> Iterator[Markup]:
     yield element(
         "div", paragraphs([summary, *verdict.describe_findings()]), kind=f"verdict {tone}"
     )
-    yield _note(describe_scope(verdict))
+    details = [_note(describe_scope(verdict))]
     for term in verdict.terms:
+        reach = [f"Term {term.name}: {line}" for line in describe_reach(term, verbose=False)]
+        yield paragraphs([*reach, *term.advice], "note")
         if len(term.pathways) > 1:
-            yield table(pathway_rows(term, f"pathway of {term.name}"))
-        yield paragraphs(describe_reach(term), "note")
-        yield paragraphs(term.notes, "note")
+            details.append(table(pathway_rows(term, f"pathway of {term.name}")))
+        details.append(paragraphs((n for n in term.notes if n not in term.advice), "note"))
+    yield element("details", element("summary", "What was tested"), *details)
 
 
 def _files(findings: Findings) -> Iterator[Markup]:
