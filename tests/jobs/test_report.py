@@ -167,7 +167,8 @@ def test_a_tilt_that_no_single_pull_shows_spoils_the_banner_of_an_output(tmp_pat
 def test_the_report_quotes_the_errors_of_check(tmp_path, strategy):
     path = sudakov_estimate(np.random.default_rng(0), 3000).write(tmp_path / "in.lhe")
     quoted = re.search(
-        f"{strategy} moves the cross section by (.*? %)", arcane("check", path).stdout.decode()
+        f"{strategy} moves the cross section by (.*? %)",
+        arcane("check", "-v", path).stdout.decode(),
     )
     findings = findings_of(path, strategy=strategy)
     assert f"moves by {quoted[1]}" in " ".join(headline(findings).sentences)
