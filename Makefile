@@ -8,7 +8,7 @@ PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-
 PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h')
 
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
-	sample-data clean
+	test-slurm sample-data clean
 
 run: $(VENV)/.base
 	mkdir -p build
@@ -20,13 +20,19 @@ lhc: $(VENV)/.sherpa
 	$(BIN)/arcane reweight build/dy.lhe.gz build/dy-reweighted.lhe.gz --overweight 0.01 2>&1
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
 
 test-rivet: $(VENV)/.dev $(VENV)/.sherpa $(VENV)/.rivet
 	$(BIN)/python -m pytest -m rivet tests/interop/test_rivet.py
+
+# Installing needs root. The tests start a Slurm of their own, on loopback, and stop it again.
+test-slurm: $(VENV)/.dev $(VENV)/.sherpa
+	test -x /usr/sbin/slurmctld || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --no-install-recommends slurmctld slurmd slurm-client munge; }
+	$(BIN)/python -m pytest -m slurm tests/slurm
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
