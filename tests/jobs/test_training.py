@@ -38,7 +38,7 @@ def test_two_pathways_with_unknown_f(two_pathways):
     assert before.f_neg == pytest.approx(0.25, abs=0.01)
     assert after.f_neg < 1e-3
     assert abs(delta.mean()) < 4 * delta.std() / np.sqrt(len(delta))
-    assert all(words in summary for words in ("held-out", "f_neg", "SP", "CV²"))
+    assert all(words in summary for words in ("held-out", "f_neg", "SP", "events to simulate"))
     assert "Warning" not in summary
 
 
