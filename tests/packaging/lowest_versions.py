@@ -4,7 +4,7 @@ Usage: python tests/packaging/lowest_versions.py FOLDER
 
 FOLDER becomes a virtual environment. The README's `sh` blocks run in it, and so does what they
 leave untouched: every compression, ROOT output, and LHEH5. The installed wheel must also hold the
-whole source of the Sherpa plug-in.
+whole source of the Sherpa plug-in, and the manual.
 """
 
 import os
@@ -34,6 +34,8 @@ python -c 'import pylhe; pylhe.LHEFile.fromfile("learned.lhe").tofile("events.h5
 arcane stats events.h5 > /dev/null
 installed=$(python -c 'from arcane_cli.generators.sherpa.compiling import SOURCE; print(SOURCE)')
 diff -r "$installed" sample_data/../arcane_cli/generators/sherpa/plugin
+page=$(python -c 'from arcane_cli.manual import manual_page; print(manual_page("recording"))')
+cmp "$page" sample_data/../docs/recording.md
 """
 
 
