@@ -134,14 +134,16 @@ def _cross_section(result: Result) -> Iterator[str]:
     if result.deferred or result.before.cancels or (result.reweighted and not result.correction):
         return
     moved, error = (x / result.before.sum_w for x in result.correction or (0.0, 0.0))
+    # One shard of a plan has no cross section of its own to refer to.
+    subject, it = ("  The correction", "it") if after else ("The correction", "the cross section")
     if abs(moved) > _ROUNDING:
         change = _change(moved, abs(error))
         if abs(moved) <= _USUAL_NOISE * abs(error):
-            yield f"  The correction leaves it in place, within errors: {change}."
+            yield f"{subject} leaves {it} in place, within errors: {change}."
         else:
-            yield f"  The correction moves it by {change}, an unusual amount; see `arcane check`."
+            yield f"{subject} moves {it} by {change}, an unusual amount; see `arcane check`."
     elif result.reweighted:
-        yield "  The correction leaves it in place."
+        yield f"{subject} leaves {it} in place."
     if before and after and before[0] and result.w_ref and not result.after.cancels:
         rest = after[0] / before[0] - 1 - moved
         noise = abs(result.rejection_error / result.after.sum_w * after[0] / before[0])

@@ -77,8 +77,14 @@ def test_the_two_changes_of_the_cross_section_add_up(tmp_path):
 def test_a_biased_correction_is_not_said_to_leave_the_cross_section_in_place(tmp_path):
     toy = toys.with_wrong_density(toys.two_pathways(5000), lambda v: 2 + 0 * v)
     said = arcane("reweight", toy.write(tmp_path / "in.lhe"), "-", "--force").stderr
-    assert "The correction moves it by" in said
+    assert re.search("The correction moves (it|the cross section) by", said)
     assert "in place" not in said
+
+
+def test_a_planned_shard_tells_how_far_its_correction_moved_it(tmp_path):
+    arcane("plan", DRELL_YAN, "-o", plan := tmp_path / "plan.json")
+    said = arcane("reweight", DRELL_YAN, "-", "--plan", plan).stderr
+    assert "\nThe correction leaves the cross section in place, within errors: -2.6 ± 1.6 %" in said
 
 
 def test_a_batch_tells_what_one_run_tells(tmp_path):
