@@ -6,7 +6,7 @@ import click
 
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
-from arcane_cli.jobs.tables import COST, percent, sums_rows, table, with_error
+from arcane_cli.jobs.tables import COST, pb, percent, sums_rows, table, with_error
 from arcane_cli.options import ReadOptions, RunOptions, Settings, path_list
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ def _describe_process(made: ProcessPlan) -> str:
     # The weights are not unweighted yet, so their cost is not what the outputs will have.
     rows = [row for row in sums_rows(columns, verbose) if row[0] != COST]
     if made.cross_section:
-        rows.append(["cross section", *(with_error(*s, " pb") for s in sections if s)])
+        unit = pb(made.normalisation.per)
+        rows.append(["cross section", *(with_error(*s, unit) for s in sections if s)])
     files = f"{len(made.shards):,} file{'s' * (len(made.shards) != 1)}"
     lines = [
         table(rows),

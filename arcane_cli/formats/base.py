@@ -34,6 +34,7 @@ class FileInfo:
     reweighted: bool = False
     # Of the weights that the producer is known to write on another scale than the nominal one.
     scales: Scales = field(default_factory=dict, hash=False)
+    by_variation: bool = False  # --weight chose another weight than the one that the records are of
     # By name, what else files must share for their events to stand in one.
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)
 

@@ -66,6 +66,7 @@ class Normalisation:
     advice: str = "Give --norm average or --norm sum if you know which holds."
     as_read: bool = False  # relative weights that any later reader will take for relative too
     unit: float = 1.0  # that of the weights, in pb; it is part of `to_pb`
+    per: str | None = None  # as in `Evidence`
 
     @property
     def settled(self) -> bool:
@@ -112,7 +113,7 @@ def detect(evidence: Evidence, sums: Sums, trials: Trials, override: str | None)
             reason = "the weights are ±1, and XSECUP is missing or a placeholder"
             return replace(found, reason=reason, advice=advice, as_read=True)
     as_read = sums.equal_magnitudes and (override is None or sums.max_abs_w == 1)
-    found = replace(found, advice=advice, as_read=as_read)
+    found = replace(found, advice=advice, as_read=as_read, per=evidence.per)
     if not (found.settled and sums.events):
         return found
     if evidence.unit is None:

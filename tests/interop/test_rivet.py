@@ -62,6 +62,10 @@ def assert_agrees(yoda, events, weight=None):
     assert theirs == pytest.approx(bins, rel=1e-4, abs=1e-3)
 
 
+def variation_of(events):
+    return next(name for name in read(events).names if name.startswith("MUR=2__MUF=2"))
+
+
 @pytest.fixture(scope="module")
 def shards(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sherpa")
@@ -80,7 +84,7 @@ def test_the_cross_section_and_a_histogram_of_each_command(shards, tmp_path, com
         arcane("merge", *shards, "-o", events)
     elif command != "sherpa":
         arcane(command, shards[1], events, "--overweight", 0.1)
-    yoda, variation = rivet(events, Z_BOSON), read(shards[1]).names[1]
+    yoda, variation = rivet(events, Z_BOSON), variation_of(shards[1])
     assert_agrees(yoda, [events])
     assert_agrees(yoda, [events], variation)
     assert abs(cross_section(yoda, variation) / cross_section(yoda) - 1) > 0.01

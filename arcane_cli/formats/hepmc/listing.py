@@ -122,6 +122,7 @@ def _info(
         beams,
         run.declaration.reweighted or bool(weights.ours),
         other_scales(weights, values, last),
+        weights.nominal != weights.principal,
         {
             "HepMC version": run.version,
             "list of weights": list(weights.names) if weights.written else None,

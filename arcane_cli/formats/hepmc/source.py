@@ -120,6 +120,7 @@ class HepmcSource(Source):
                 listing.info.evidence.unit,
                 listing.info.evidence.per,
             ),
+            "WeightNormalisation": _applied_divisor,
             "pair of beams": lambda listing: listing.info.beams or mine.info.beams,
         }
         for what, of in traits.items():
@@ -187,6 +188,11 @@ class HepmcSource(Source):
 
     def check_unchanged(self) -> None:
         self._raw.check_unchanged()
+
+
+def _applied_divisor(listing: Listing) -> float | None:
+    divisor = listing.info.evidence.divisor
+    return divisor.value if divisor and divisor.seems_applied else None
 
 
 def _late_sums_of_all(texts: list[str]) -> str:

@@ -44,8 +44,9 @@ class Campaign:
         rejection_error = math.hypot(*(shard.rejection_error for shard in shards))
         cross_section = None
         if plan.cross_section and norm == "average" and after.events and not self.friends:
-            surveyed = math.hypot(plan.cross_section[1], rejection_error / after.events)
-            cross_section = after.mean, max(after.sum_error() / after.events, surveyed)
+            per_weight = plan.normalisation.unit / after.events
+            surveyed = math.hypot(plan.cross_section[1], per_weight * rejection_error)
+            cross_section = per_weight * after.sum_w, max(per_weight * after.sum_error(), surveyed)
         surveyed_these = before.events == plan.survey.raw.events and math.isclose(
             before.sum_abs_w, plan.survey.raw.sum_abs_w
         )
@@ -62,6 +63,7 @@ class Campaign:
             sum(shard.overweight_events for shard in shards),
             None,
             rejection_error,
+            per=plan.normalisation.per,
             unrejected=plan.survey.new.total if surveyed_these else None,
             deferred=any(shard.deferred for shard in shards),
             reweighted=plan.recipe.settings.step == "reweight",

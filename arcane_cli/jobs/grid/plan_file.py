@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -139,6 +139,7 @@ def _encode_process(plan: ProcessPlan) -> dict[str, Any]:
         "norm_reason": found.reason,
         "to_pb": found.to_pb,
         **({} if found.unit == 1 else {"weight_unit": found.unit}),
+        **({} if found.per is None else {"per": found.per}),
         "averaged": plan.averaged,
         "settings": _options(plan.recipe.settings),
         "function_sha256": plan.recipe.digest,
@@ -189,13 +190,14 @@ def _decode_process(content: dict[str, Any], path: str) -> ProcessPlan:
         rows=stored["rows"],
     )
     settings, reading = Settings(**content["settings"]), ReadOptions(**content["reading"])
-    unit = content.get("weight_unit", 1.0)
+    found = Normalisation(content["norm"], content["norm_reason"], content["to_pb"])
+    found = replace(found, unit=content.get("weight_unit", 1.0), per=content.get("per"))
     shards = zip_longest(content["shards"], content.get("shard_traits", ()))
     return ProcessPlan(
         path,
         Recipe(settings, reading, content["function_sha256"]).near(path),
         content["identity"],
-        Normalisation(content["norm"], content["norm_reason"], content["to_pb"], unit=unit),
+        found,
         survey,
         tuple(_decode_shard(shard | (traits or {})) for shard, traits in shards),
         content["w_ref"],

@@ -26,7 +26,7 @@ from arcane_cli.runtime.workers import start_workers
 
 _APART = "Shards of one process must be alike; plan the others apart."
 # What even different processes of one plan must share.
-_SHARED = ("format", "beams")
+_SHARED = ("format", "beams", "its target")
 
 
 def make_plan(
@@ -129,8 +129,9 @@ def _groups(parts: Sequence[ProcessPlan], combine: str | None) -> list[list[int]
 
 
 def _traits(part: ProcessPlan) -> dict[str, object]:
-    found = {"norm": part.normalisation.kind, "the unit of its weights": part.normalisation.unit}
-    return {**part.identity, **part.recipe.choices(), **found}
+    found = part.normalisation
+    own = {"norm": found.kind, "the unit of its weights": found.unit, "its target": found.per}
+    return {**part.identity, **part.recipe.choices(), **own}
 
 
 def _misfits(parts: Sequence[ProcessPlan], sizes_may_differ: bool) -> dict[int, InputError]:

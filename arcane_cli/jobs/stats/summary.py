@@ -108,9 +108,14 @@ def summarise(
     """`settle` is for a job that cannot go on unless it knows how the files combine."""
     check_combine(combine)
     previewer, variations = Previewer(preview), VariationTally()
-    if preview is not False:
-        listeners = [*listeners, variations.add]
-    samples = read_samples(paths, reading, [*listeners, previewer.add])
+
+    def add_records(number: int, block: Block, source: Source) -> None:
+        if not source.info.by_variation:
+            if preview is not False:
+                variations.add(number, block, source)
+            previewer.add(number, block, source)
+
+    samples = read_samples(paths, reading, [*listeners, add_records])
     processes, doubt = into_processes(samples, combine)
     samples, processes = with_confirmation(samples, processes, reading.norm, adding=not doubt)
     for sample in samples:

@@ -186,6 +186,16 @@ def test_the_target_is_shown_and_not_mixed(write, out, tmp_path):
         assert sigma_of([path, atoms]) is None
 
 
+def test_a_campaign_keeps_the_unit_and_the_target(tmp_path):
+    paths = [tmp_path / f"{seed}.hepmc" for seed in (1, 2)]
+    for seed, path in enumerate(paths):
+        path.write_text(files.nuhepmc("10-38 cm2", seed=seed))
+    done = arcane("batch", *paths, "-o", tmp_path / "done")
+    shown = re.findall(r"(\S+) ± \S+ pb per nucleon", done.stderr)
+    assert set(np.array(shown, float)) == {0.0085}
+    assert sigma_of([*(tmp_path / "done").glob("*.hepmc")]) == pytest.approx(0.0085)
+
+
 def test_an_unknown_unit_is_not_taken_for_pb(write, out):
     path = write(files.nuhepmc("acre"))
     with pytest.warns(ArcaneWarning, match="its unit 'acre'"):

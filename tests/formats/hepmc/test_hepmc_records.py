@@ -4,7 +4,7 @@ import numpy as np
 import pyhepmc
 import pytest
 from hepmc_files import event_text, listing_text, read
-from support import W_DELTA, W_MC, arcane, read_events, weights_of
+from support import W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import InputError, UsageError
@@ -58,6 +58,12 @@ def test_each_recorded_variation_gets_its_own_correction(tmp_path):
     assert len(seen.names) == 7
     for name in seen.names[1:]:
         assert seen[name] == pytest.approx(weights_of(events, name), rel=1e-11)
+
+
+def test_a_variation_of_a_file_with_records_can_be_measured(generated):
+    found = stats_json(generated[0], "--weight", "mur_half")
+    assert found["cross_section"] == pytest.approx(read(generated[0])["mur_half"].mean())
+    assert found["preview"] is None
 
 
 def test_records_survive_hepmc3_and_rejection(generated, tmp_path):
