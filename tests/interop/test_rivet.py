@@ -90,12 +90,12 @@ def test_the_cross_section_and_a_histogram_of_each_command(shards, tmp_path, com
     assert abs(cross_section(yoda, variation) / cross_section(yoda) - 1) > 0.01
 
 
-def test_partons_as_beams_would_be_caught(shards, tmp_path):
-    text = re.sub(r"(?m)^(P [12] .*) 4$", r"\1 11", shards[0].read_text())
-    (events := tmp_path / "partons.hepmc").write_text(
-        re.sub(r"(?m)^(P [34] .*) 11$", r"\1 4", text)
-    )
-    assert run("rivet", "-a", "MC_XS", events, "-o", tmp_path / "out.yoda").returncode
+def test_a_parton_as_a_beam_would_be_caught(shards, tmp_path):
+    start, beam, rest = shards[0].read_text().partition("P 1 0 2212")
+    (events := tmp_path / "partons.hepmc").write_text(start + beam + rest.replace(beam, "P 1 0 21"))
+    done = run("rivet", "-a", "MC_XS", events, "-o", tmp_path / "out.yoda")
+    assert done.returncode
+    assert "beams mismatch" in done.stdout + done.stderr
 
 
 def test_rivet_merge_joins_unequal_shards_and_yodamerge_does_not(tmp_path):
@@ -106,8 +106,9 @@ def test_rivet_merge_joins_unequal_shards_and_yodamerge_does_not(tmp_path):
     run("rivet-merge", "-e", "-o", joined := tmp_path / "joined.yoda", *each, check=True)
     assert cross_section(joined) == pytest.approx(ours, rel=DIGITS)
     run("yodamerge", "-o", joined, *each, check=True)
-    plain_mean = np.mean([table(yoda, "/MC_XS/pmXS")[1][2] for yoda in each])
-    assert table(joined, "/MC_XS/pmXS")[1][2] == pytest.approx(plain_mean, rel=DIGITS)
+    plain_mean = np.mean([cross_section(yoda) for yoda in each])
+    assert cross_section(joined) == pytest.approx(plain_mean, rel=DIGITS)
+    assert abs(plain_mean / ours - 1) > 0.01
 
 
 def test_the_plots_of_the_manual(shards, tmp_path):
@@ -133,10 +134,16 @@ def test_each_convention_after_rejection_and_merging(tmp_path, version, norm):
     assert negative / (negative + positive) == pytest.approx(ours["f_neg"], rel=1e-5)
 
 
-def test_a_merged_sample_from_madgraph(tmp_path):
-    text, sigma = files.merged(lhe_weight=True)
+@pytest.mark.parametrize("lhe_weight", [False, True])
+def test_a_merged_sample_from_madgraph(tmp_path, lhe_weight):
+    text, sigma = files.merged(lhe_weight=lhe_weight)
     (source := tmp_path / "in.hepmc").write_text(text)
-    arcane("unweight", source, out := tmp_path / "out.hepmc", "--w-ref", 1e-6)
+    command = ["unweight", source, out := tmp_path / "out.hepmc", "--w-ref", 1e-6]
+    advice = re.search(r"For Rivet, .*`arcane unweight (.*)`", arcane(*command).stderr)
+    assert bool(advice) == lhe_weight
+    if advice:
+        arcane(*command, *advice[1].split())
     yoda = rivet(out, "MC_XS", "--nominal-weight", files.CENTRAL)
     assert cross_section(yoda) == pytest.approx(sigma[files.CENTRAL], rel=DIGITS)
-    assert cross_section(yoda, files.LOOSE) == pytest.approx(sigma[files.LOOSE], rel=DIGITS)
+    if not advice:
+        assert cross_section(yoda, files.LOOSE) == pytest.approx(sigma[files.LOOSE], rel=DIGITS)

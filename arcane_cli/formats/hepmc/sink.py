@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import InputError, warn
+from arcane_cli.errors import InputError, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.cross_sections import new_line
@@ -17,6 +17,7 @@ from arcane_cli.formats.hepmc.draft import Draft, printed, spaced
 from arcane_cli.formats.hepmc.ending import AFTER_VETO, LATE_SUMS
 from arcane_cli.formats.hepmc.event_writer import EventWriter, output_names, principal_column
 from arcane_cli.formats.hepmc.markers import require_version
+from arcane_cli.formats.hepmc.nominal import is_nominal_name, merged_places
 from arcane_cli.formats.hepmc.run_info import escape
 from arcane_cli.formats.hepmc.source import HepmcSource
 from arcane_cli.formats.hepmc.totals import InputTotals, OutputTotals
@@ -41,10 +42,22 @@ def open_sink(source: HepmcSource, target: str, spec: OutputSpec) -> Iterator[Si
     with output_stream(target) as write:
         write(source.listing.run.rewritten(spec.declaration, names, total))
         yield _HepmcSink(write, source, spec)
+    _warn_of_unvetoed_weight(source, names)
     if source.listings > 1:
         warn(
             f"the {source.listings} listings of {source.info.name} are written as one, with the "
             "run info of the first, so that the last cross section is that of them all."
+        )
+
+
+def _warn_of_unvetoed_weight(source: HepmcSource, names: list[str] | None) -> None:
+    weights = source.listing.weights
+    usual = [name for name in names or weights.names if is_nominal_name(name.strip())]
+    if usual and weights.principal in merged_places(weights.meanings):
+        warn(
+            f"the output states the cross section after the merging veto. Rivet takes it for that "
+            f"of {quote(usual[0])}, which knows no veto, and so normalises wrongly.\nFor Rivet, "
+            "leave that weight out, with `arcane unweight --variations drop`."
         )
 
 

@@ -14,7 +14,9 @@ from arcane_cli import ArcaneWarning, InputError, ReadOptions
 from arcane_cli.formats.hepmc import source as hepmc_source
 from arcane_cli.formats.hepmc import splitter
 
-pytestmark = pytest.mark.filterwarnings("error::arcane_cli.ArcaneWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::arcane_cli.ArcaneWarning", "ignore:the output states the cross section after"
+)
 
 
 @pytest.fixture
