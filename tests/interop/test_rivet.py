@@ -87,7 +87,7 @@ def test_the_cross_section_and_a_histogram_of_each_command(shards, tmp_path, com
     yoda, variation = rivet(events, Z_BOSON), variation_of(shards[1])
     assert_agrees(yoda, [events])
     assert_agrees(yoda, [events], variation)
-    assert abs(cross_section(yoda, variation) / cross_section(yoda) - 1) > 0.01
+    assert z_pt(yoda, variation)[1] != pytest.approx(z_pt(yoda)[1], rel=0.05)
 
 
 def test_a_parton_as_a_beam_would_be_caught(shards, tmp_path):
