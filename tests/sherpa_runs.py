@@ -32,6 +32,10 @@ HUNDRED_VARIATIONS = {
     "PDF_VARIATIONS": ["PDF4LHC21_40_pdfas*"],
 }
 LEADING_COLOUR = {"MC@NLO": {"PSMODE": 1}}
+NO_EMISSION = {"MC@NLO": {"PSMODE": 2}}
+# Far lower than anyone would set them, so that many events meet these limits.
+CAPPED = UNWEIGHTED | {"OVERWEIGHT_THRESHOLD": 1, "Max_Epsilon": 0.9}
+LIGHT_VETO = {"MC@NLO": {"MAXWEIGHT": 1.5}, "ARCANE": {"FOLD": False}}
 
 # Each is a list of (file, text, replacement) for a copy of the plug-in.
 FAULTS = {
@@ -53,6 +57,10 @@ FAULTS = {
         ),
     ],
     "no_jacobian": [("fold.cc", "{change, crowding(u) / count}", "{change, 1.0 / count}")],
+    "no_limits": [
+        ("recorder.cc", "rebuild_weight(events_, map);", "{rebuild_weight(events_, map).product};"),
+        ("veto.cc", "chains.largest_weight()", "HUGE_VAL"),
+    ],
     "short_chains": [("veto.cc", "chains.redraw(t)", "chains.redraw(2 * t)")],
 }
 
@@ -62,6 +70,8 @@ def write_card(folder, name, *changes):
     settings = yaml.safe_load(original.read_text())
     for change in changes:
         settings |= change
+    if "Max_Epsilon" in settings:
+        next(iter(settings["PROCESSES"][0].values()))["Max_Epsilon"] = settings.pop("Max_Epsilon")
     path = Path(folder) / f"{name}.yaml"
     path.write_text(yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
     return path

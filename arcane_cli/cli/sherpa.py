@@ -58,6 +58,7 @@ def sherpa(
     from arcane_cli.generators.sherpa.card import Card
     from arcane_cli.generators.sherpa.installation import Installation
     from arcane_cli.generators.sherpa.preparing import prepare
+    from arcane_cli.generators.sherpa.refusals import refuse_inexact
     from arcane_cli.generators.workspace import Workspace
 
     if only_prepare and target and (is_setting(target) or target.endswith((".yaml", ".yml"))):
@@ -67,6 +68,7 @@ def sherpa(
     generators.check_seed("Sherpa", seed, run.SEEDS)
     format_name = run.format_of(target, format_name) if target else format_name or "hepmc"
     read = Card.read(card, settings)
+    refuse_inexact(read, format_name)
     workspace = Workspace(Path(work).absolute(), common.say)
     prepared = prepare(Installation.find(prefix), read, workspace, format_name)
     if target is None or events is None:

@@ -33,8 +33,19 @@ def check_files(
         audit_source(source, audit, seen, "checking", listener)
     *files, last = audit.verdicts()
     if last.pooled or not files:
-        last = replace(last, variations=summarise_variations(variations))
+        last = replace(last, variations=_widened(summarise_variations(variations), last))
     return [*files, last]
+
+
+def _widened(
+    variations: Sequence[VariationSummary], verdict: Verdict
+) -> tuple[VariationSummary, ...]:
+    """Their errors take the events for independent."""
+    factor = max((term.shared_noise for term in verdict.terms), default=1.0)
+    return tuple(
+        replace(each, closure_error=each.closure_error and each.closure_error * factor)
+        for each in variations
+    )
 
 
 def _add_variations(

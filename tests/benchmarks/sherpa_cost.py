@@ -1,10 +1,10 @@
-"""What recording adds to Sherpa's time, against plain Sherpa on the same events.
+"""What recording adds to Sherpa's time, against the same run and file without records.
 
-Both run side by side, once with few events and once with many, so that start-up drops out.
+The plug-in clocks its own share, so both times come from one run, and a machine's load drops out.
 """
 
 import argparse
-import resource
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -17,12 +17,9 @@ from sherpa_runs import (
     LEADING_COLOUR,
     UNWEIGHTED,
     generate,
-    plain_sherpa,
-    prepared,
     write_card,
 )
 
-FEW = 10
 # Card, events, and changes to the card. Without any, the shower is all that follows the matching.
 CASES = {
     "dy": ("dy", 8000),
@@ -34,6 +31,8 @@ CASES = {
     "higgs": ("higgs", 4000),
     "ee": ("ee", 20_000),
     "dis": ("dis", 10_000),
+    "zjets-lo-complete": ("zjets_lo", 1000, COMPLETE),
+    "zjet-complete": ("zjet", 400, COMPLETE),
     "zjets-complete": ("zjets", 1000, COMPLETE),
     "zjets-leading-colour-complete": ("zjets", 1000, LEADING_COLOUR, COMPLETE),
     "wjets-complete": ("wjets", 1000, COMPLETE),
@@ -41,21 +40,12 @@ CASES = {
 }
 
 
-def cpu_seconds(run, events):
-    def used():
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    start = used()
-    run(events)
-    return used() - start
-
-
 def measure(folder, name, events, *changes):
-    """Milliseconds per event, plain and with records, and the records' bytes per event."""
+    """Milliseconds per event, without and with records, and the records' bytes per event."""
     card, target = write_card(folder, name, *changes), folder / "events.hepmc"
-    prepared(card)
-    runs = (lambda n: plain_sherpa(card, folder, n, 1), lambda n: generate(card, target, n, 1))
-    seconds = [-cpu_seconds(run, FEW) + cpu_seconds(run, FEW + events) for run in runs]
+    (spent,) = generate(card, target, events, 1).said("spent")
+    records, whole = map(float, re.match(r"(\S+) of (\S+)", spent).groups())
+    seconds = whole - records, whole
     with target.open("rb") as file:
         size = sum(len(line) for line in file if line.startswith(b"A 0 arcane_"))
     return *(1e3 * each / events for each in seconds), size / events, target.stat().st_size / events
@@ -65,7 +55,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     names = parser.parse_args().cases or CASES
-    print(f"{'per event':32}{'plain ms':>9}{'records':>9}{'ratio':>7}{'bytes':>7}{'of':>8}")
+    print(f"{'per event':32}{'bare ms':>9}{'records':>9}{'ratio':>7}{'bytes':>7}{'of':>8}")
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             plain, ours, added, size = measure(Path(folder), *CASES[name])

@@ -34,6 +34,7 @@ FOLD_ONLY = {"ARCANE": {"AVERAGE_VETO": False}}
 VETO_ONLY = {"ARCANE": {"FOLD": False}}
 UNVARIED_SHOWER = {"SHOWER": {"REWEIGHT": False}}
 LEADING_COLOUR_WITHOUT_H_VETO = {"MC@NLO": {"PSMODE": 1, "HPSMODE": 4}}
+AS_IN_SHERPAS_EXAMPLE = {"MC@NLO": {"PSMODE": 2, "RS_SCALE": "METS{H_Tp2/4}"}}
 STUDIES = {
     "dy-pythia": Study("dy", 10, 50_000, suffix="lhe"),
     "dy-pythia-no-rho": Study("dy", 2, 50_000, suffix="lhe", fault="no_rho"),
@@ -55,6 +56,7 @@ STUDIES = {
     "zjets-short-chains": Study("zjets", 1, 20_000, fault="short_chains"),
     "zjets-leading-colour": Study("zjets", 8, 20_000, (LEADING_COLOUR,)),
     "zjets-no-h-veto": Study("zjets", 1, 20_000, (LEADING_COLOUR_WITHOUT_H_VETO,)),
+    "zjets-example": Study("zjets", 2, 20_000, (AS_IN_SHERPAS_EXAMPLE,)),
     "zjets-lo": Study("zjets_lo", 9, 30_000),
     "zjets-lo-no-jacobian": Study("zjets_lo", 1, 20_000, fault="no_jacobian"),
     "zjets-lo-scales": Study("zjets_lo", 1, 10_000, (SEVEN_SCALES,)),

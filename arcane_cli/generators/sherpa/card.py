@@ -77,6 +77,7 @@ class Card:
             earlier |= {
                 f"MC@NLO: {k}": v for k, v in block.items() if k not in _LATER_MATCHING_SETTINGS
             }
+        earlier["PROCESSES"] = _without("Max_Epsilon", earlier.get("PROCESSES", ""))
         files = _files_in(earlier, Path(self.name).parent)
         return [repr(sorted(earlier.items())).encode(), *map(self._content, files)]
 
@@ -132,6 +133,12 @@ def _reading(name: str) -> Iterator[None]:
     except BadCard as error:
         place = f", line {error.line}" if error.line else ""
         raise InputError(f"{name}{place}: {error.cause}.\n{error.remedy}") from None
+
+
+def _without(name: str, value: Value) -> Value:
+    if isinstance(value, dict):
+        return {key: _without(name, each) for key, each in value.items() if key != name}
+    return [_without(name, each) for each in value] if isinstance(value, list) else value
 
 
 def _names(word: str, file: Path) -> bool:

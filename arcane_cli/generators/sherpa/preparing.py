@@ -13,7 +13,6 @@ from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import LIBRARY, SOURCE, compile_plugin, source_identity
 from arcane_cli.generators.sherpa.installation import Installation
-from arcane_cli.generators.sherpa.refusals import refuse_inexact
 from arcane_cli.generators.tools import CMAKE, CXX, MAKE
 from arcane_cli.generators.workspace import Workspace
 
@@ -98,7 +97,6 @@ def prepare(
             late_errors.append(error)
         return list(_results(folder))
 
-    refuse_inexact(card, format_name)
     late_errors: list[InputError] = []
     plugin = work.result("plugin", [*sherpa.identity(), *source_identity(source)], build)
     launcher = Launcher(sherpa, card, plugin / LIBRARY)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from arcane_cli.errors import UsageError
+from arcane_cli.errors import UsageError, accessing, warn
 from arcane_cli.formats.compression import codec_for_name
 from arcane_cli.formats.outputs import is_stream, output_stream
 from arcane_cli.generators.programs import Log, running
@@ -17,6 +19,8 @@ from arcane_cli.runtime.progress import progress_bar
 
 # Sherpa's generator has no more seeds than this, and takes 0 to mean 1234.
 SEEDS = 2_147_483_562
+# What Sherpa writes whatever the card asks for.
+_HOUSEKEEPING = re.compile(r"Process|Results|References\.tex|Settings_Report|MIG_|MPI_|Sherpa_Ref")
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def generate(
     output = f"events.{format_name}"
     settings = [*form.settings, *([] if seed is None else seed_settings(seed or SEEDS))]
     log = prepared.work.new_log(launcher.card.stem + ("" if seed is None else f"-seed{seed}"))
+    if launcher.card.settings.get("EVENT_OUTPUT") not in (None, "", "None"):
+        warn(f"the events go to {target} alone, and not to the card's EVENT_OUTPUT.")
     reading, writing = os.pipe()
     with (
         open(reading, "rb", buffering=0) as pipe,
@@ -68,6 +74,7 @@ def generate(
         environment = prepared.lay_out(folder)
         environment["ARCANE_RUN_CARD"] = launcher.card.header(form.settings)
         (folder / output).symlink_to(f"/dev/fd/{writing}")
+        inputs = set(folder.rglob("*"))
         command = launcher.command(events, output, settings)
         with running(command, folder, environment, log, [writing]) as process:
             their_end.close()
@@ -75,8 +82,22 @@ def generate(
             status = process.wait()
         if status != 0 or count != events or held_back != form.end:
             raise launcher.failure(status, log)
+        home = log.path.with_suffix(".results") if is_stream(target) else Path(f"{target}.results")
+        if _keep_results(folder, inputs, home):
+            prepared.work.say(f"The card's other results are in {home}; their weights are W_mc.")
         write(held_back)
     return log
+
+
+def _keep_results(folder: Path, inputs: set[Path], home: Path) -> bool:
+    """Such as an analysis's histograms. Returns whether there were any."""
+    new = (path.relative_to(folder) for path in set(folder.rglob("*")) - inputs if path.is_file())
+    results = [path for path in new if not _HOUSEKEEPING.match(path.parts[0])]
+    with accessing(f"write in {home}"):
+        for path in results:
+            (home / path).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(folder / path, home / path)
+    return bool(results)
 
 
 def _pass_on(

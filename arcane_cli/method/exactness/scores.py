@@ -90,7 +90,9 @@ class Scores:
             row = pathway_tests.stop
             moments = self.moments[:, :, row]
             heavy = max(heavy_term(moments[..., 0]), self._heavy_weight)
-            law.put(row, Noise.estimated(moments, predicted[row], np.inf, heavy))
+            alone = Noise.estimated(moments, predicted[row], np.inf, heavy)
+            shared = self.tally.shifts.inflation
+            law.put(row, Noise(alone.bound, alone.base * shared, alone.missing * shared))
         if self.too_rare:
             law.bound[pathway_tests] = np.inf
         elif self._pathway_inflation > 1.01 and not self._thinned:

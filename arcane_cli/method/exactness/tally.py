@@ -16,6 +16,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.declaration import Term
 from arcane_cli.method.exactness.axes import SLOTS, Axes, Axis, RangeAxis, Shown
+from arcane_cli.method.exactness.neighbours import Neighbours
 from arcane_cli.method.exactness.noise import binned_moments, binned_sums, moments_of
 from arcane_cli.method.exactness.residuals import SAME, Residuals, closures_of
 from arcane_cli.method.history import History, Records
@@ -78,6 +79,7 @@ class TermTally:
     smallest_r: float
     floor: float  # the smallest |W|, where unweighting piles events up
     at_floor: int
+    shifts: Neighbours
 
     @property
     def records(self) -> int:
@@ -101,6 +103,7 @@ class TermTally:
             )
         for field in fields(self)[5:15]:
             setattr(self, field.name, getattr(self, field.name) + getattr(other, field.name))
+        self.shifts += other.shifts
         self.largest_u = max(self.largest_u, other.largest_u)
         self.largest_r = max(self.largest_r, other.largest_r)
         self.smallest_r = min(self.smallest_r, other.smallest_r)
@@ -221,6 +224,7 @@ def _tally(
         smallest_r=float(r.min(initial=np.inf)),
         floor=floor,
         at_floor=int((np.abs(size - floor) <= SAME * floor).sum()) if floor < np.inf else 0,
+        shifts=Neighbours.of(r * records.shift if records.term.shift else r[:0]),
     )
 
 

@@ -54,6 +54,7 @@ class TermSummary:
     closures: tuple[Closure, ...] = ()
     estimated: bool = False  # whether the records can only estimate the variance of W_Δ
     advice: tuple[str, ...] = ()  # the notes that the sample's user can act on
+    shared_noise: float = 1.0  # by which neighbours that share hidden numbers widen its errors
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,7 @@ def _summary(scores: Scores, threshold: float) -> TermSummary:
         tuple(_closures(scores, reach)),
         bool(tally.term.shift or tally.pathways[t.OFF_P].any()),
         tuple(_advice(scores)),
+        math.sqrt(tally.shifts.inflation),
     )
 
 
@@ -195,6 +197,11 @@ def _remarks(scores: Scores) -> Iterator[str]:
         "weight × density is not f in {}. If f is an estimate, or the weight depends on more "
         "than the pathway, that only lowers the gain; if not, one of the three is wrong.",
     )
+    if (shared := scores.tally.shifts.inflation) > 1:
+        yield (
+            "Neighbouring events have related shifts, as if they shared a hidden number. "
+            f"The errors allow for that, and are {math.sqrt(shared) - 1:.0%} larger."
+        )
     yield from _counted(
         scores, t.OFF_P, "density is not p in {}, as for an estimated p or a veto chain."
     )

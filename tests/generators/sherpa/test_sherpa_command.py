@@ -139,19 +139,20 @@ def test_a_local_k_factor_is_folded_in_weighted_events_alone(tmp_path, changes, 
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("setting", "words"),
     [
-        ({"EVENT_GENERATION_MODE": "Unweighted"}, "Use PartiallyUnweighted"),
-        ({"SHOWER_GENERATOR": "Dire"}, "CSS shower only"),
-        ({"MC@NLO": {"FOMODE": 1}}, "Remove FOMODE"),
-        ({"HARD_DECAYS": {"Enabled": True}}, "Write a .hepmc file"),
-        ({"ARCANE": {"MOVE_H": False, "FOLD": False, "AVERAGE_VETO": False}}, "no cure is left"),
+        ("EVENT_GENERATION_MODE: Unweighted", "Use PartiallyUnweighted"),
+        ("MC@NLO: {FOMODE: 1}", "under FOMODE"),
+        ("USERHOOKS: Mine", "TRUST_HOOKS"),
+        ("HARD_DECAYS: {Enabled: true}", "Write a .hepmc file"),
+        ("ARCANE: {MOVE_H: false, FOLD: false, AVERAGE_VETO: false}", "no cure is left"),
     ],
 )
-def test_a_card_that_would_not_be_exact_is_refused(tmp_path, change, words):
-    done = sherpa(write_card(tmp_path, "ee", change), "-", 10, code=65)
-    assert words in done.stderr
-    assert done.stdout == b""
+def test_the_plug_in_refuses_in_a_run_of_ones_own_too(tmp_path, card, setting, words):
+    with pytest.raises(subprocess.CalledProcessError) as stopped:
+        plain_sherpa(card, tmp_path, 10, 1, "EVENT_OUTPUT: Arcane[own.lhe]", setting)
+    assert words in (stopped.value.stdout + stopped.value.stderr).decode()
+    assert not (tmp_path / "own.lhe").exists()
 
 
 def test_a_failure_quotes_sherpa_and_names_its_log(tmp_path):

@@ -1,6 +1,7 @@
 // Replacing a factor of the weight by its average over hidden random numbers.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -16,7 +17,11 @@ struct Average {
   double tamer = 1;
   // An estimate of the mean square of what the replacement changes.
   double variance = 0;
+  // The largest size of the factor, among the values that were averaged.
+  double largest = 0;
 };
+
+inline Average unaveraged(const Weights& own) { return {own, 1, 0, std::abs(own[0])}; }
 
 // One of several values of the factor, among which nothing singles out the event's own.
 struct Draw {
@@ -26,6 +31,7 @@ struct Draw {
 inline Average average_of(const Weights& mean, double own, const std::vector<Draw>& draws,
                           bool after_rejection) {
   Average average{mean};
+  for (const Draw& draw : draws) average.largest = std::max(average.largest, std::abs(draw.value));
   if (!after_rejection) {
     for (const Draw& draw : draws) average.variance += draw.share * pow(draw.value - mean[0], 2);
     return average;

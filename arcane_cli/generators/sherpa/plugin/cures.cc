@@ -1,10 +1,10 @@
 #include "cures.h"
 
 #include "ATOOLS/Org/Run_Parameter.H"
-#include "ATOOLS/Org/Scoped_Settings.H"
 #include "PHASIC++/Main/Process_Integrator.H"
 #include "errors.h"
 #include "internals/hidden_terms.h"
+#include "obstacles.h"
 #include "overlap.h"
 
 namespace arcane {
@@ -34,7 +34,7 @@ struct Survey {
     (matching->WasSEvent() ? soft : hard).add(weight);
     try {
       if (matching->WasSEvent()) add_soft(*matching, weight);
-      overlaps += find_overlap(*matching, dice).has_value();
+      overlaps += find_overlap(*matching, 0, dice).has_value();
     } catch (const Surprise& surprise) {
       obstacle = surprise.cause;
     }
@@ -65,34 +65,6 @@ std::vector<Matching*> matchings_of(Handler& handler) {
   return matchings;
 }
 
-bool is_wanted(const std::string& cure) {
-  return ATOOLS::Settings::GetMainSettings()["ARCANE"][cure].SetDefault(true).Get<bool>();
-}
-
-// Why an H event cannot be the same visible event as an S event; empty if it may be.
-std::string obstacle_to_moving(Matching& matching) {
-  auto& settings = ATOOLS::Settings::GetMainSettings();
-  PHASIC::Process_Base& borns = *matching.BVIProc();
-  if (matching.Info().m_ckkw & 1) return "under a merging cut, Sherpa showers S and H differently";
-  for (size_t i = 0; i < borns.Size(); ++i) {
-    const auto& flavours = borns[i]->Flavours();
-    if (coloured_legs(flavours) != 2) return "the Born has more than two coloured legs";
-    const auto is_gluon = [](const ATOOLS::Flavour& flavour) { return flavour.IsGluon(); };
-    if (std::any_of(flavours.begin() + borns.NIn(), flavours.end(), is_gluon)) {
-      return "the Born has an outgoing gluon";
-    }
-  }
-  if (hard_event_mode(matching) != 4)
-    return "with this HPSMODE, Sherpa showers S and H differently";
-  if (!settings["MC@NLO"]["RS_SCALE"].Get<std::string>().empty()) {
-    return "RS_SCALE gives H events scales of their own";
-  }
-  if (settings["SHOWER"]["KIN_SCHEME"].Get<int>() != settings["MC@NLO"]["KIN_SCHEME"].Get<int>()) {
-    return "SHOWER and MC@NLO have different KIN_SCHEMEs";
-  }
-  return "";
-}
-
 // The weight of an event that Sherpa has unweighted.
 double unit_weight(Handler& handler) {
   double sum = 0;
@@ -109,14 +81,13 @@ std::string sentence(const std::string& cure, const std::string& obstacle) {
 }  // namespace
 
 Cures choose_cures(Handler& handler) {
-  const std::string unwanted = "the card switches it off";
-  std::string no_move = is_wanted("MOVE_H") ? "" : unwanted;
-  std::string no_fold = is_wanted("FOLD") ? "" : unwanted;
-  std::string no_veto = is_wanted("AVERAGE_VETO") ? "" : unwanted;
+  std::string no_move, no_fold, no_veto;
   const auto matchings = matchings_of(handler);
   Emitter& emitter = *emitter_of(*matchings.front());
   for (auto* matching : matchings) {
     if (no_move.empty()) no_move = obstacle_to_moving(*matching);
+    if (no_fold.empty()) no_fold = obstacle_to_folding(*matching);
+    if (no_veto.empty()) no_veto = obstacle_to_averaging(*matching);
   }
 
   Cures cures;
@@ -135,7 +106,8 @@ Cures choose_cures(Handler& handler) {
     cures.soft_weight = weighted ? survey.soft.value() : unit_weight(handler);
     cures.hard_weight = weighted ? kHardTail * survey.hard.value() : unit_weight(handler);
   }
-  if (no_move.empty() || emitter.PSMode() != 0) no_veto = "it has no weights here";
+
+  if (no_move.empty()) no_veto = kNoWeights;
 
   cures.move = no_move.empty();
   cures.fold = no_fold.empty();
@@ -143,8 +115,9 @@ Cures choose_cures(Handler& handler) {
   cures.description = {sentence("move H into S", no_move), sentence("fold B-bar", no_fold),
                        sentence("average the weighted veto", no_veto)};
   if (!cures.move && !cures.fold && !cures.veto) {
-    throw Refusal("no cure is left for this card (" + cures.description.front() + ").",
-                  "Remove the ARCANE block, or run Sherpa without the plug-in.");
+    throw Refusal("no cure is left for this card (" + cures.description[0] + "; " +
+                      cures.description[1] + "; " + cures.description[2] + ").",
+                  "Change one of those settings, or run Sherpa without the plug-in.");
   }
   return cures;
 }

@@ -95,7 +95,7 @@ Average fold(PHASIC::Process_Base& born, bool after_rejection, const Weights& of
     for (const Point& point : *term) mean += point.change * (point.used / total);
   }
   // Sherpa drops a point that it cannot compute. Leaving its whole lattice alone is then exact.
-  if (!std::isfinite(mean[0])) return {own};
+  if (!std::isfinite(mean[0])) return unaveraged(own);
   if (!std::isfinite(mean.sum())) throw Surprise("a variation of B-bar is not finite", "FOLD");
   return average_of(mean, own[0], draws, after_rejection);
 }

@@ -2,6 +2,7 @@
 //
 // An output sees only finished events, after every retry, and with their final count of trials.
 #include <cstdlib>
+#include <ctime>
 #include <fstream>
 #include <map>
 
@@ -68,6 +69,7 @@ class EventOutput : public SHERPA::Output_Base {
     }
     file_.open(path_);
     require_file();
+    began_ = std::clock();
   }
 
   void SetXS(const ATOOLS::Weights_Map& values, const ATOOLS::Weights_Map& errors) override {
@@ -86,7 +88,7 @@ class EventOutput : public SHERPA::Output_Base {
                         weights[0],
                         signal["Trials"]->Get<double>(),
                         {std::begin(weights) + 1, std::end(weights)},
-                        recorder_->record(weights),
+                        timed_records(map),
                         cross_sections_,
                         cross_section_errors_};
     for (const auto& name : other_names_) {
@@ -103,9 +105,20 @@ class EventOutput : public SHERPA::Output_Base {
     file_ << writer_->footer();
     file_.close();
     require_file();
+    const auto seconds = [](std::clock_t ticks) { return 1.0 * ticks / CLOCKS_PER_SEC; };
+    ATOOLS::msg->Out() << "\nArcane spent: " << seconds(recording_) << " of "
+                       << seconds(std::clock() - began_) << " CPU seconds on the records"
+                       << std::endl;
   }
 
  private:
+  std::vector<Record> timed_records(const ATOOLS::Weights_Map& map) {
+    const std::clock_t start = std::clock();
+    auto records = recorder_->record(map);
+    recording_ += std::clock() - start;
+    return records;
+  }
+
   void write_header(const std::map<std::string, double>& others) {
     const Cures& cures = recorder_->cures();
     const char* card = std::getenv("ARCANE_RUN_CARD");
@@ -132,6 +145,7 @@ class EventOutput : public SHERPA::Output_Base {
   std::vector<std::string> other_names_;
   ATOOLS::Weights_Map cross_sections_, cross_section_errors_;
   long written_ = 0;
+  std::clock_t began_ = 0, recording_ = 0;
 };
 
 }  // namespace arcane

@@ -97,9 +97,11 @@ void require_same(const std::optional<HardEvent>& own, const std::optional<HardE
 
 }  // namespace
 
-std::optional<Overlap> find_overlap(Matching& matching, Dice& dice) {
+std::optional<Overlap> find_overlap(Matching& matching, int mode, Dice& dice) {
   PHASIC::Process_Base* process = subtracted_real(matching);
   if (process == nullptr) return std::nullopt;
+  // Sherpa makes no H events of a process that is not enhanced at all, or was integrated to 0.
+  if (process->Integrator()->SelectionWeight(mode) == 0) return std::nullopt;
   const Amplitude& event = amplitude_of(matching);
   Emitter& emitter = *emitter_of(matching);
   PDF::ISR_Handler& beams = *process->Integrator()->ISR();

@@ -23,6 +23,7 @@ struct Overlap {
 };
 
 // For the latest event. None if the other kind of event cannot be this one.
-std::optional<Overlap> find_overlap(Matching& matching, Dice& dice);
+// `mode` is the run's EVENT_GENERATION_MODE.
+std::optional<Overlap> find_overlap(Matching& matching, int mode, Dice& dice);
 
 }  // namespace arcane

@@ -6,6 +6,7 @@
 #include "SHERPA/PerturbativePhysics/Shower_Handler.H"
 #include "errors.h"
 #include "fold.h"
+#include "internals/event_weight.h"
 #include "shower_input.h"
 #include "veto.h"
 
@@ -34,6 +35,15 @@ void append(std::vector<double>& numbers, std::initializer_list<double> more) {
   numbers.insert(numbers.end(), more);
 }
 
+void require_product(double weight, double product) {
+  if (agree(weight, product, 1e-6)) return;
+  throw Refusal("an event has the weight" + as_text({weight}) +
+                    ", but the factors that the records know of give" + as_text({product}) +
+                    ". The other factor may depend on the pathway.",
+                "Remove the user hook or setting that changes weights. If the card has none, "
+                "report this with the card.");
+}
+
 Record fold_record(double weight, const Place& place, const Weights& shift, double variance) {
   Record record{"fold", {1, 1, weight, 1, 1, weight, place.log_t, place.rapidity, place.log_s}};
   append(record.numbers, {shift[0], variance});
@@ -49,6 +59,7 @@ struct Recorder::Event {
   // The shower's own variations. They depend on what it was given, but not on the pathway.
   Weights shower;
   Place place;
+  EventWeight rebuilt;
 };
 
 struct Recorder::Soft {
@@ -59,7 +70,8 @@ struct Recorder::Soft {
 };
 
 Recorder::Recorder(SHERPA::Event_Handler& events)
-    : handler_(handler_of(events)),
+    : events_(events),
+      handler_(handler_of(events)),
       cures_(choose_cures(handler_)),
       k_factors_(events, handler_),
       dice_("records " + ATOOLS::rpa->gen.Variable("RNG_SEED")) {
@@ -89,7 +101,10 @@ bool Recorder::keeps_k_factor() {
   return !(handler_.Process()->Info().m_ckkw & 1) || shower_factors()[0] == 1;
 }
 
-std::vector<Record> Recorder::record(const Weights& weights) {
+std::vector<Record> Recorder::record(const ATOOLS::Weights_Map& map) {
+  const Weights weights = values_of(map);
+  const EventWeight rebuilt = rebuild_weight(events_, map);
+  require_product(weights[0], rebuilt.product);
   if (weights[0] == 0) return {};
   const Drawing drawing(&dice_);
   // Multiple interactions and hadron decays leave their own coupling switched on.
@@ -99,10 +114,11 @@ std::vector<Record> Recorder::record(const Weights& weights) {
   if (matching == nullptr) return leading_order_records(weights);
 
   const Event event{*matching, weights, over_nominal(shower_factors()),
-                    Place(amplitude_of(*matching), start_scale(*matching))};
+                    Place(amplitude_of(*matching), start_scale(*matching)), rebuilt};
   std::vector<Record> records;
   const Soft soft = matching->WasSEvent() ? average(event) : Soft{};
-  if (auto overlap = cures_.move ? find_overlap(*matching, dice_) : std::nullopt) {
+  const int mode = handler_.EventGenerationMode();
+  if (auto overlap = cures_.move ? find_overlap(*matching, mode, dice_) : std::nullopt) {
     if (std::abs(overlap->hard_over_soft) < kLargestHardOverSoft * cures_.k_factor) {
       records.push_back(matching_record(event, soft, *overlap));
     }
@@ -131,7 +147,7 @@ std::vector<Record> Recorder::leading_order_records(const Weights& weights) {
 Recorder::Soft Recorder::average(const Event& event) {
   PHASIC::Process_Base& born = *event.matching.BVIProc()->Selected();
   Emitter& emitter = *emitter_of(event.matching);
-  const Weights b_bar = values_of(born.WeightsMap()), veto = values_of(emitter.WeightsMap());
+  const Weights b_bar = values_of(born.WeightsMap()), veto = veto_of(event.matching);
   const Weights rest = event.shower * (event.weights[0] / (b_bar[0] * veto[0]));
   const Weights mismatch = std::abs(rest * b_bar * veto - event.weights);
   if (!(mismatch.max() <= 1e-6 * Weights(std::abs(event.weights)).max())) {
@@ -140,16 +156,22 @@ Recorder::Soft Recorder::average(const Event& event) {
   }
 
   const bool rejected = handler_.EventGenerationMode() != 0;
-  const Average folded = cures_.fold && keeps_k_factor() ? fold(born, rejected) : Average{b_bar};
+  const Average folded = cures_.fold && keeps_k_factor() ? fold(born, rejected) : unaveraged(b_bar);
+  Soft soft;
+  soft.born_weight = rest[0] / event.rebuilt.share_left * folded.tamer * born.LastB() * veto[0];
+
+  // A capped weight is not linear in B-bar. Each point of a fold would have led to the same fold,
+  // so leaving the event alone if any of them is capped is exact.
+  const double room = event.rebuilt.headroom * std::abs(b_bar[0]) / folded.largest;
+  if (room < 1) return soft;
   const Average vetoes =
-      cures_.veto ? average_veto(*chains_, emitter, dice_, rejected) : Average{veto};
+      cures_.veto ? average_veto(*chains_, emitter, dice_, rejected, room * std::abs(veto[0]))
+                  : unaveraged(veto);
   const double new_veto = vetoes.tamer * vetoes.mean[0];
 
-  Soft soft;
   soft.shift = rest * (folded.tamer * folded.mean * (veto + (new_veto - veto[0])) - b_bar * veto);
   soft.variance =
       pow(rest[0], 2) * (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
-  soft.born_weight = rest[0] * folded.tamer * born.LastB() * veto[0];
   return soft;
 }
 
@@ -157,7 +179,8 @@ Recorder::Soft Recorder::average(const Event& event) {
 Record Recorder::matching_record(const Event& event, const Soft& soft, Overlap& overlap) {
   const bool is_soft = event.matching.WasSEvent();
   const double weight = event.weights[0], hard = overlap.hard_over_soft / cures_.k_factor;
-  double density = hard / weight;
+  // H is moved as it is before any cap, which S events could not know of.
+  double density = hard * event.rebuilt.share_left / weight;
   if (is_soft) {
     const double evaluations = sudakov_evaluations(overlap.exponent, hard);
     const double inverse_sudakov = overlap.rate.inverse_sudakov(overlap.t, evaluations, dice_);

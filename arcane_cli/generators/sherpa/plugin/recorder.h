@@ -19,8 +19,8 @@ class Recorder {
 
   const Cures& cures() const { return cures_; }
 
-  // `weights` are those of the finished event.
-  std::vector<Record> record(const Weights& weights);
+  // `map` is that of the finished event.
+  std::vector<Record> record(const ATOOLS::Weights_Map& map);
 
  private:
   struct Event;
@@ -32,6 +32,7 @@ class Recorder {
   bool keeps_k_factor();
   Record matching_record(const Event& event, const Soft& soft, Overlap& overlap);
 
+  SHERPA::Event_Handler& events_;
   Handler& handler_;
   const Cures cures_;
   const KFactors k_factors_;

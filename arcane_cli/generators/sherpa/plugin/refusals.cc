@@ -6,7 +6,6 @@
 #include "ATOOLS/Org/Scoped_Settings.H"
 #include "YFS/Main/YFS_Handler.H"
 #include "errors.h"
-#include "internals/hidden_terms.h"
 
 static_assert(SHERPA_VERSION_CODE == 3000003, "The plug-in is validated for Sherpa 3.0.3 only.");
 
@@ -34,18 +33,28 @@ void refuse_settings(bool hard_process_only) {
                 setting<std::string>(settings["NLOMC_GENERATOR"], "CSS") != "CSS",
             "the records are made for the CSS shower only.",
             "Remove SHOWER_GENERATOR and NLOMC_GENERATOR from the card.");
-  refuse_if(setting(matching["FOMODE"], 0) != 0 || (setting(matching["PSMODE"], 0) & 2) != 0 ||
-                setting(matching["MAXEM"], 1) != 1 || setting(matching["PP_BVI_MODE"], 7) != 7,
-            "under this MC@NLO block an S event is not B-bar with one emission.",
-            "Remove FOMODE, MAXEM and PP_BVI_MODE from it, and let PSMODE be 0 or 1.");
+  refuse_if(setting(matching["FOMODE"], 0) != 0,
+            "under FOMODE, S and H events are not matched to the shower.",
+            "Remove it from the MC@NLO block.");
   refuse_if(setting(settings["EVENT_SEED_MODE"], 0) != 0,
             "EVENT_SEED_MODE makes Sherpa store or reuse its random numbers.",
             "Remove it from the card.");
   refuse_if(
-      settings["QCUT_VARIATIONS"].IsSetExplicitly(),
-      "with QCUT_VARIATIONS the shower's weight depends on B-bar in a way that is not recorded.",
+      settings["QCUT_VARIATIONS"].IsSetExplicitly() ||
+          settings["CKKW_VARIATIONS"].IsSetExplicitly(),
+      "QCUT_VARIATIONS add events that only a variation weighs, which the records do not cover.",
       "Remove them, and generate a sample for each merging cut.");
+  const auto hooks =
+      settings["USERHOOKS"].SetDefault("None").UseNoneReplacements().GetVector<std::string>();
+  const bool trusted = settings["ARCANE"]["TRUST_HOOKS"].SetDefault(false).Get<bool>();
+  refuse_if(hooks != std::vector<std::string>{"None"} && !trusted,
+            "USERHOOKS may drop or change an event for its weight or pathway, which the records "
+            "cannot see.",
+            "Remove them. If they look at the particles alone, add 'ARCANE: {TRUST_HOOKS: true}'.");
   if (hard_process_only) {
+    refuse_if((setting(matching["PSMODE"], 0) & 2) != 0 || setting(matching["MAXEM"], 1) != 1,
+              "with this PSMODE or MAXEM, only Sherpa's own shower matches the S events.",
+              "Write a .hepmc file.");
     refuse_if(setting(settings["HARD_DECAYS"]["Enabled"], false),
               "LHE output holds the hard process only, and would lose the HARD_DECAYS.",
               "Write a .hepmc file, or leave the decays to the program that showers.");
@@ -67,9 +76,6 @@ void refuse_processes(Handler& handler, bool hard_process_only) {
   refuse_if(handler.GetYFS()->Mode() != YFS::yfsmode::off,
             "YFS resummation adds hidden weights that are not recorded.",
             "Remove YFS from the card; ME_QED and lepton PDFs are fine.");
-  refuse_if(ATOOLS::s_variations->Size(ATOOLS::Variations_Type::qcut) > 0,
-            "the merging cut is varied, which the records do not cover.",
-            "Generate a sample for each merging cut.");
   bool matched = false;
   for (auto* process : handler.AllProcesses()) {
     auto* matching = dynamic_cast<Matching*>(process);
@@ -83,12 +89,6 @@ void refuse_processes(Handler& handler, bool hard_process_only) {
     const PHASIC::Process_Info& info = matching->BVIProc()->Info();
     refuse_if(info.m_fi.m_nlocpl[1] != 0, process->Name() + " has an electroweak NLO order.",
               "Use 'NLO_Order: {QCD: 1, EW: 0}'.");
-    refuse_if(info.m_kfactor != "None" && info.m_kfactor != "NO",
-              "the K-factor '" + info.m_kfactor + "' is not covered by the records.",
-              "Remove KFACTOR and KFactor from the card.");
-    refuse_if(!has_hidden_terms(*(*matching->BVIProc())[0]),
-              "the records need Amegic to compute all of B-bar for " + process->Name() + ".",
-              "Use 'ME_Generator: Amegic', without NLO_BVI_MODE.");
   }
   refuse_if(!matched, "the card has no MC@NLO process, so there is nothing to record.",
             "Give a process 'NLO_Mode: MC@NLO'.");

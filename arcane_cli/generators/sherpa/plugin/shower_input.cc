@@ -45,6 +45,7 @@ bool ShowerInput::same_scales(const ShowerInput& other) const {
 double start_scale(Matching& matching) {
   const Amplitude& event = amplitude_of(matching);
   if (subtracted_real(matching) == nullptr) {
+    if (!emits(matching)) return event.MuQ2();
     const bool incoming = event.Flav(0).Strong() || event.Flav(1).Strong();
     return emitter_of(matching)->KT2Min(incoming ? 1 : 0);
   }

@@ -7,6 +7,8 @@
 namespace arcane {
 
 // For the latest S event. Only the nominal weight is averaged; each variation keeps its difference.
-Average average_veto(VetoChains& chains, const Emitter& emitter, Dice& dice, bool after_rejection);
+// Sherpa would have capped the event if its veto had a weight beyond `limit`.
+Average average_veto(VetoChains& chains, const Emitter& emitter, Dice& dice, bool after_rejection,
+                     double limit);
 
 }  // namespace arcane

@@ -3,20 +3,10 @@
 #include "PHASIC++/Main/Process_Integrator.H"
 #include "PHASIC++/Process/ME_Generator_Base.H"
 #include "SHERPA/PerturbativePhysics/Perturbative_Interface.H"
-#include "SHERPA/Single_Events/Jet_Evolution.H"
 #include "errors.h"
 
 namespace arcane {
 namespace {
-
-SHERPA::Perturbative_Interface& interface_of(SHERPA::Event_Handler& events) {
-  for (auto* phase : *events.p_phases) {
-    if (auto* evolution = dynamic_cast<SHERPA::Jet_Evolution*>(phase)) {
-      return *evolution->m_pertinterfaces.at("SignalMEs");
-    }
-  }
-  throw Refusal("this run has no shower.", "Remove SHOWER_GENERATOR from the card.");
-}
 
 // Sherpa gives up on a K-factor at many points, and a process then still holds an earlier event.
 bool was_computed_at(PHASIC::Process_Base& process, const Amplitude& born) {

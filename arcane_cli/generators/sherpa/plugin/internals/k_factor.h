@@ -6,10 +6,6 @@
 #include "internals/matching.h"
 #include "weights.h"
 
-namespace SHERPA {
-class Perturbative_Interface;
-}
-
 namespace arcane {
 
 struct KFactor {

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "ATOOLS/Org/Run_Parameter.H"
+#include "SHERPA/Single_Events/Jet_Evolution.H"
 #include "SHERPA/Single_Events/Signal_Processes.H"
 #include "errors.h"
 
@@ -16,6 +17,17 @@ Handler& handler_of(SHERPA::Event_Handler& events) {
   }
   throw Refusal("this run generates no hard process.", "Remove EVENT_INPUT from the card.");
 }
+
+SHERPA::Perturbative_Interface& interface_of(SHERPA::Event_Handler& events) {
+  for (auto* phase : *events.p_phases) {
+    if (auto* evolution = dynamic_cast<SHERPA::Jet_Evolution*>(phase)) {
+      return *evolution->m_pertinterfaces.at("SignalMEs");
+    }
+  }
+  throw Refusal("this run has no shower.", "Remove SHOWER_GENERATOR from the card.");
+}
+
+bool emits(const Matching& matching) { return (matching.m_psmode & 2) == 0; }
 
 const Amplitude& amplitude_of(Matching& matching) { return *matching.p_ampl; }
 

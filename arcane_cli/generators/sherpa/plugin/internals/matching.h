@@ -9,6 +9,11 @@
 #include "SHERPA/PerturbativePhysics/Matrix_Element_Handler.H"
 #include "SHERPA/Single_Events/Event_Handler.H"
 #include "amplitudes.h"
+#include "weights.h"
+
+namespace SHERPA {
+class Perturbative_Interface;
+}
 
 namespace arcane {
 
@@ -18,6 +23,9 @@ using Emitter = MCATNLO::CS_MCatNLO;
 
 Handler& handler_of(SHERPA::Event_Handler& events);
 
+// What hands the hard process to the shower.
+SHERPA::Perturbative_Interface& interface_of(SHERPA::Event_Handler& events);
+
 // Null for an event of a leading-order process.
 inline Matching* matching_of(Handler& handler) {
   return dynamic_cast<Matching*>(handler.Process()->Parent());
@@ -26,6 +34,14 @@ inline Matching* matching_of(Handler& handler) {
 // What makes an S event's first emission. Null for another shower than CSS.
 inline Emitter* emitter_of(Matching& matching) {
   return dynamic_cast<Emitter*>(matching.BVIProc()->NLOMC());
+}
+
+// Under PSMODE 2 and 3, an S event leaves its first emission to the ordinary shower.
+bool emits(const Matching& matching);
+
+// The weight of the latest S event's weighted veto.
+inline Weights veto_of(Matching& matching) {
+  return emits(matching) ? values_of(emitter_of(matching)->WeightsMap()) : unvaried(1);
 }
 
 // The event and the history that the shower was given, before masses were put in.

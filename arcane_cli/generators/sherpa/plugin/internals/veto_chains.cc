@@ -47,13 +47,15 @@ Chain VetoChains::evolve(double start, double stop) {
   return chain;
 }
 
+double VetoChains::largest_weight() const { return emitter_.m_maxweight; }
+
 std::optional<Chain> VetoChains::replay(Dice& dice) {
   dice.preset(numbers_);
   const Chain chain = evolve(HUGE_VAL, 0);
   dice.preset({});
   double weight = 1;
   for (const Trial& trial : chain) weight *= trial.weight;
-  if (std::abs(weight) > emitter_.m_maxweight) return std::nullopt;
+  if (std::abs(weight) > largest_weight()) return std::nullopt;
   if (!agree(weight, m_weightsmap.Nominal(), 1e-6)) {
     throw Surprise("the weighted veto could not be replayed", "AVERAGE_VETO");
   }

@@ -29,6 +29,9 @@ class VetoChains : public PDF::NLOMC_Base {
 
   const Amplitude& born() const { return *born_; }
 
+  // Sherpa begins again if a chain's weight is larger: MAXWEIGHT.
+  double largest_weight() const;
+
   // The event's own trials. None if Sherpa found their weight too large, and began again.
   std::optional<Chain> replay(Dice& dice);
 
