@@ -76,7 +76,7 @@ def made(folder, shards):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shards", type=int, nargs="?", default=8)
+    parser.add_argument("shards", type=int, nargs="?", default=16)
     with tempfile.TemporaryDirectory() as folder:
         if not judge(made(Path(folder), parser.parse_args().shards)):
             sys.exit("The fold moves the leading-order events.")

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 import shard_files as files
-from support import arcane, stats_json
+from support import PROJECT, arcane, stats_json
 
+from arcane_cli.formats.table import open_source
+from arcane_cli.formats.text.cards import process_card
 from arcane_cli.generators.sherpa.card import Card
+from arcane_cli.jobs.samples.labels import Label
+from arcane_cli.options import ReadOptions
 
 CARD = """TAGS: {LEPTON: 11}
 BEAM_ENERGIES: 6500
@@ -128,3 +132,18 @@ def test_madgraphs_other_predictions_do_not(tmp_path, name):
     done = arcane("merge", *paths, "-o", tmp_path / "merged.lhe", "--combine", "add", code=65)
     assert f"'{name}' as" in done.stderr
     assert merged_cross_section(tmp_path, paths, "--combine", "average") == pytest.approx(100)
+
+
+def test_a_stored_header_still_tells_its_settings(tmp_path):
+    stored = PROJECT / "tests/stored/sherpa_settings_v1.hepmc.gz"
+    with open_source(str(stored), ReadOptions()) as source:
+        then = Label.of(source)
+    text = (PROJECT / "sample_data/sherpa/dy.yaml").read_text()
+    text = text.replace("RS_ME_Generator: Amegic", "RS_ME_Generator: Comix")
+
+    def now(*arguments):
+        header = f"<SHRunCard>\n{header_of(tmp_path, *arguments, text=text)}\n</SHRunCard>"
+        return Label(process_card(header.encode()))
+
+    assert then.difference(now()) is None
+    assert "'BEAM_ENERGIES'" in then.difference(now("BEAM_ENERGIES=6800"))
