@@ -16,6 +16,7 @@ COMMANDS = (
     "unweight",
     "check",
     "generate",
+    "madgraph",
     "sherpa",
     "train",
     "plan",

@@ -1,0 +1,80 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from arcane_cli.cli import common, generators
+from arcane_cli.generators.madgraph.cures import DESCRIPTIONS, Cures
+
+_EXAMPLE = """\b
+With a script such as sample_data/madgraph/dy.mg5:
+  arcane madgraph dy.mg5 events.lhe.gz -n 20000 --seed 1 --jobs 4
+  arcane reweight events.lhe.gz out.lhe.gz"""
+
+
+@click.command(epilog=_EXAMPLE)
+@common.reporting
+@click.argument("script", type=common.PATH)
+@generators.target_argument
+@generators.events_option
+@generators.seed_option("the card's iseed")
+@click.option(
+    "--madgraph",
+    "installation",
+    metavar="DIR",
+    type=common.PATH,
+    envvar="ARCANE_MADGRAPH",
+    help="The folder that holds bin/mg5_aMC. [default: ARCANE_MADGRAPH, or PATH]",
+)
+@generators.work_option("arcane-madgraph")
+@click.option(
+    "--jobs", type=click.IntRange(1), default=1, show_default=True, metavar="N", help="Cores to use."
+)
+@click.option(
+    "--without",
+    type=click.Choice(list(DESCRIPTIONS)),
+    multiple=True,
+    help="Switch a cure off. May be repeated.",
+)
+@click.option(
+    "--points",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Of the fold, in each sector. More leave fewer negative weights, and take longer. "
+    "[default: by the process]",
+)
+@generators.prepare_option
+def madgraph(
+    script: str,
+    target: str | None,
+    events: int | None,
+    seed: int | None,
+    installation: str | None,
+    work: str,
+    jobs: int,
+    without: tuple[str, ...],
+    points: int | None,
+    only_prepare: bool,
+) -> None:
+    """Make LHC events with history records, with MadGraph5_aMC@NLO.
+
+    SCRIPT is an mg5_aMC script for a process with [QCD], or a process folder that MadGraph wrote;
+    if that is integrated, its grids are used. OUT is an LHE file, or - for a pipe.
+    """
+    from arcane_cli.generators.madgraph import run
+    from arcane_cli.generators.madgraph.preparing import prepare
+    from arcane_cli.generators.workspace import Workspace
+
+    generators.check_request(script, target, events, only_prepare)
+    generators.check_seed("MadGraph", seed, run.SEEDS)
+    if target is not None:
+        run.check_name(target)
+    prepared = prepare(script, installation, Workspace(Path(work).absolute(), common.say), jobs)
+    if target is None or events is None:
+        common.say(f"Prepared {script} in {prepared.runnable.parent}.")
+        common.emit(str(prepared.integrated))
+        return
+    cures = Cures(without, points)
+    log = run.generate(prepared, target, events, seed, cures, jobs)
+    generators.say_written("MadGraph", events, target, cures.applied, log.path)

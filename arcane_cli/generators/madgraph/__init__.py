@@ -1,0 +1,1 @@
+"""Records from MadGraph5_aMC@NLO, by a Fortran plug-in."""

@@ -1,0 +1,175 @@
+"""A program of its own, which calls the Python code in a process folder.
+
+It does what `bin/generate_events` does, in steps. It reads its request from the JSON file that is
+its argument, and imports nothing of arcane's.
+"""
+
+from __future__ import annotations
+
+import importlib
+import json
+import logging
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any, NoReturn
+
+# Settings that the grids and bounds do not depend on, as run_card.inc calls them.
+_AFTER_INTEGRATION = re.compile(
+    r"NEVENTS|ISEED|EVENT_NORM|STORE_RWGT_INFO|LSCALEVAR|SCALEVAR|RW_|LPDFVAR|PDF_SET_"
+    r"|(LHAPDFID|LHAPDFSETNAME|DYN_SCALE)\((?!1\))"
+)
+_COMPLAINT = re.compile(r"(?i)invalid|unvalid|wrong|requires|not allowed|fail to|not part of")
+
+
+def _refuse(cause: str, remedy: str) -> NoReturn:
+    print(f"\nArcane refuses: {cause}\nArcane advises: {remedy}", flush=True)
+    os._exit(1)
+
+
+class _Complaints(logging.Handler):
+    """MadGraph only warns of a `set` that it does not understand, and goes on without it."""
+
+    edit = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self.edit and _COMPLAINT.search(message := " ".join(str(record.msg).split())):
+            self.refuse(message)
+
+    def refuse(self, message: str) -> NoReturn:
+        _refuse(f"MadGraph says of {self.edit!r}: {message}", "Correct that line, or remove it.")
+
+
+class _Console(logging.StreamHandler):  # type: ignore[type-arg]
+    def format(self, record: logging.LogRecord) -> str:
+        """MadGraph passes colours as if they were arguments."""
+        try:
+            return record.getMessage()
+        except TypeError:
+            return str(record.msg)
+
+
+def _module(name: str) -> Any:
+    return importlib.import_module(f"internal.{name}")
+
+
+def edit_cards(session: Any, edits: list[str]) -> None:
+    editor = _module("common_run_interface").AskforEditCard(
+        "",
+        cards=["param_card.dat", "run_card.dat", "MadLoopParams.dat"],
+        mode="auto",
+        default="0",
+        mother_interface=session,
+        lhapdf=session.options["lhapdf"],
+        switch={"fixed_order": "OFF"},
+    )
+    shower_card = _module("shower_card").ShowerCard("Cards/shower_card_default.dat")
+    for_the_shower = {"shower_card", *(name.lower() for name in shower_card)}
+    session.inputfile = True  # a bad value is then an error
+    complaints = _Complaints(logging.WARNING)
+    logging.root.addHandler(complaints)
+    for edit in edits:
+        complaints.edit = edit
+        verb, _, rest = edit.partition(" ")
+        name = re.split(r"[\s=]", rest.strip().lower())[0]
+        try:
+            if os.path.isabs(edit):
+                editor.copy_file(edit)
+            elif verb != "set" or name in editor.run_card or name not in for_the_shower:
+                getattr(editor, f"do_{verb}")(rest)
+        except Exception as error:
+            complaints.refuse(" ".join(str(error).split()))
+        for card in list(editor.modified_card):
+            editor.write_card(card)
+    complaints.edit = ""
+    editor.postcmd(True, "done")
+    for card in list(editor.modified_card):
+        editor.write_card(card)
+
+
+def _set_in_run_card(**values: object) -> None:
+    """In place, so that the header keeps the card's comments."""
+    card = Path("Cards/run_card.dat")
+    text = card.read_text(errors="surrogateescape")
+    for name, value in values.items():
+        line = f" {value} = {name}"
+        text, found = re.subn(rf"(?im)^[^#!\n]*=[ \t]*{name}\b", line, text)
+        text += "" if found else f"\n{line}\n"
+    card.unlink()
+    card.write_text(text, errors="surrogateescape")
+
+
+def _launch(session: Any, *options: str) -> None:
+    session.exec_cmd(" ".join(["launch aMC@NLO -p -f -n arcane", *options]), errorhandling=False)
+
+
+def integrate(session: Any) -> None:
+    """To the accuracy that MadGraph would choose for the card's number of events."""
+    card = _module("banner").RunCard("Cards/run_card.dat")
+    accuracy = card["req_acc"]
+    if accuracy < 0 and card["nevents"] > 0:
+        accuracy = max(0.001, card["nevents"] ** -0.5)
+    _set_in_run_card(nevents=0, req_acc=accuracy)
+    _launch(session)
+    _set_in_run_card(nevents=card["nevents"])
+
+
+def _compiled_settings() -> set[str]:
+    files = (Path("Source/run_card.inc"), Path("Source/param_card.inc"))
+    lines = (line.strip().upper() for file in files for line in file.read_text().splitlines())
+    return {line for line in lines if line and not _AFTER_INTEGRATION.match(line)}
+
+
+def recompile(session: Any) -> None:
+    """For a folder that is integrated already. Its variations may have changed since."""
+    before = _compiled_settings()
+    treat_cards = session.do_treatcards
+
+    def treat_and_compare(*arguments: Any, **options: Any) -> None:
+        treat_cards(*arguments, **options)
+        if changed := sorted({x.partition("=")[0].strip() for x in before ^ _compiled_settings()}):
+            _refuse(
+                f"the cards have changed since the integration, in {', '.join(changed[:6])}.",
+                "Restore them, or integrate the folder again with MadGraph.",
+            )
+
+    session.do_treatcards = treat_and_compare
+    session.run = lambda *_: None
+    events = _module("banner").RunCard("Cards/run_card.dat")["nevents"]
+    _set_in_run_card(nevents=0)
+    _launch(session, "--only_generation")
+    _set_in_run_card(nevents=events)
+
+
+def generate(session: Any, events: int, seed: int | None) -> None:
+    _set_in_run_card(nevents=events, **({} if seed is None else {"iseed": seed}))
+    # MadGraph would read the whole file into memory to compress it.
+    _module("misc").gzip = lambda path, stdout=None, **_: stdout and os.rename(path, stdout)
+    _launch(session, "--only_generation", "--nocompile")
+
+
+def main(request: dict[str, Any]) -> None:
+    logging.root.addHandler(_Console(sys.stdout))
+    logging.root.setLevel(logging.INFO)
+    sys.path[:1] = [os.path.abspath("bin"), os.path.abspath("bin/internal")]
+    step = {f.__name__: f for f in (edit_cards, integrate, recompile, generate)}[
+        request.pop("step")
+    ]
+    interface = _module("amcatnlo_run_interface")
+    if step is generate:
+        interface.check_compiler = lambda *_, **__: None  # nothing is compiled
+    step(interface.aMCatNLOCmd(me_dir=os.getcwd()), **request)
+    Path("RunWeb").unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    try:
+        main(json.loads(Path(sys.argv[1]).read_text()))
+    except Exception as error:
+        logging.exception("")
+        print(f"Error: {error}", flush=True)
+        os._exit(1)
+    # MadGraph's worker threads never end by themselves.
+    sys.stdout.flush()
+    os._exit(0)
