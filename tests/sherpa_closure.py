@@ -36,6 +36,7 @@ class Sample:
     names: list
     before: np.ndarray  # event, weight
     after: np.ndarray
+    edges = EDGES
 
     @classmethod
     def made(cls, card, target, events, seed, *options, fault=None):
@@ -57,7 +58,7 @@ class Sample:
 
     def where(self, mask):
         values = {name: column[mask] for name, column in self.values.items()}
-        return Sample(values, self.names, self.before[mask], self.after[mask])
+        return type(self)(values, self.names, self.before[mask], self.after[mask])
 
     def total(self, weight=0, name="σ"):
         change = self.after[:, weight] - self.before[:, weight]
@@ -68,7 +69,7 @@ class Sample:
         found = [self.total(weight)]
         changed = self.after[:, weight] != self.before[:, weight]
         for name, column in self.values.items():
-            edges = [*EDGES[name.removesuffix(", hard")], np.inf]
+            edges = [*self.edges[name.removesuffix(", hard")], np.inf]
             for low, high in itertools.pairwise(edges):
                 inside = (column >= low) & (column < high)
                 if (inside & changed).sum() >= FEWEST_EVENTS:

@@ -28,6 +28,11 @@ def _refuse(cause: str, remedy: str) -> NoReturn:
     os._exit(1)
 
 
+def _fail(error: object) -> NoReturn:
+    print(f"\nError: {error}", flush=True)
+    os._exit(1)
+
+
 class _Complaints(logging.Handler):
     """MadGraph only warns of a `set` that it does not understand, and goes on without it."""
 
@@ -157,6 +162,8 @@ def main(request: dict[str, Any]) -> None:
         request.pop("step")
     ]
     interface = _module("amcatnlo_run_interface")
+    # After a failed job, MadGraph would wait for ever for those that had not started.
+    _module("cluster").MultiCore.remove = lambda _, error="a job failed": _fail(error)
     if step is generate:
         interface.check_compiler = lambda *_, **__: None  # nothing is compiled
     step(interface.aMCatNLOCmd(me_dir=os.getcwd()), **request)
@@ -168,8 +175,7 @@ if __name__ == "__main__":
         main(json.loads(Path(sys.argv[1]).read_text()))
     except Exception as error:
         logging.exception("")
-        print(f"Error: {error}", flush=True)
-        os._exit(1)
+        _fail(error)
     # MadGraph's worker threads never end by themselves.
     sys.stdout.flush()
     os._exit(0)

@@ -1,0 +1,84 @@
+"""MadGraph runs for the tests and the validation: scripts, planted faults, and one work folder."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from support import PROJECT
+
+from arcane_cli.generators.madgraph import run
+from arcane_cli.generators.madgraph.cures import Cures
+from arcane_cli.generators.madgraph.folders import copy_folder
+from arcane_cli.generators.madgraph.preparing import SOURCE, prepare
+from arcane_cli.generators.workspace import Workspace
+
+SCRIPTS = (PROJECT / "sample_data/madgraph", PROJECT / "tests/generators/madgraph/scripts")
+WORK = Path(os.environ.get("MADGRAPH_WORK", PROJECT / "build" / "madgraph"))
+JOBS = 2
+
+# Each is a file of the plug-in, a text in it, and its replacement.
+FAULTS = {
+    "any_scale": (
+        "scale_laws.f90",
+        "    if (law%floor < at .and.",
+        "    chance = 1\n    if (chance(1) < 0 .and. law%floor < at .and.",
+    ),
+    "no_jacobian": (
+        "soft_events.f90",
+        "shares(regular) = sector_chance(sector)*",
+        "shares(regular) = sector_chance(sector)/volume_at(point)*",
+    ),
+}
+
+
+def script(name):
+    return next(path for place in SCRIPTS if (path := place / f"{name}.mg5").exists())
+
+
+def prepared(given, source=SOURCE):
+    madgraph = os.environ.get("ARCANE_MADGRAPH")
+    return prepare(str(given), madgraph, Workspace(WORK, print), JOBS, source)
+
+
+def changed_plugin(folder, name, text, replacement):
+    source = shutil.copytree(SOURCE, Path(folder) / "plugin", dirs_exist_ok=True)
+    code = (source / name).read_text()
+    assert code.count(text) == 1, (name, text)
+    (source / name).write_text(code.replace(text, replacement))
+    return source
+
+
+def generate(given, target, events, seed, fault=None, **cures):
+    """What `arcane madgraph` does, but for the fault."""
+    source = changed_plugin(target.parent, *FAULTS[fault]) if fault else SOURCE
+    return run.generate(prepared(given, source), str(target), events, seed, Cures(**cures), JOBS)
+
+
+def set_in_run_card(folder, **values):
+    card = folder / "Cards/run_card.dat"
+    text = card.read_text()
+    for name, value in values.items():
+        text, found = re.subn(rf"(?im)^[^#!\n]*= *{name}\b", f" {value} = {name}", text)
+        assert found == 1, name
+    card.write_text(text)
+
+
+def plain_folder(given, folder):
+    """A process folder as a user would have it: integrated, and without the plug-in."""
+    copy_folder(prepared(given).integrated, folder)
+    return folder
+
+
+def plain_madgraph(folder, *options, **settings):
+    """MadGraph's own command. Returns the event file."""
+    set_in_run_card(folder, **settings)
+    shutil.rmtree(folder / "Events/plain", ignore_errors=True)
+    command = [sys.executable, "bin/generate_events", "aMC@NLO", "-p", "-f", "-n", "plain"]
+    done = subprocess.run(
+        [*command, *options], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True
+    )
+    assert "rror" not in done.stdout + done.stderr, done.stdout[-2000:] + done.stderr[-2000:]
+    return folder / "Events/plain/events.lhe.gz"
