@@ -13,7 +13,7 @@ class Sample(sherpa_closure.Sample):
     edges = EDGES
 
     @classmethod
-    def of(cls, events, born_partons=None):
+    def of(cls, events, born_partons=None, seed=1):
         """Reweights as a user would. Showers too, if given the number of partons."""
         out = events.with_name("reweighted.lhe")
         arcane("reweight", events, out, "--no-unweight", "--force")
@@ -24,7 +24,7 @@ class Sample(sherpa_closure.Sample):
         )
         values = {f"{name}, hard": column for name, column in before_shower(out).items()}
         if born_partons is not None:
-            showered, shown = after_shower(out, 1, born_partons)
+            showered, shown = after_shower(out, seed, born_partons)
             for name, column in showered.items():
                 values[name] = np.full(len(before), np.nan)
                 values[name][shown] = column

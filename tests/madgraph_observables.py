@@ -85,7 +85,7 @@ def _hard_event(text):
     multiplicity = re.search(r"npNLO=' *(\d+)", opening)
     extras = {
         # The ceiling of an S event's scale, in MadGraph's default choice
-        "scale / ceiling": 2 * scale / np.sqrt(final[:, 9] ** 2 - final[:, 8] ** 2).sum(),
+        "scale / ceiling": scale / max(30, np.sqrt(final[:, 9] ** 2 - final[:, 8] ** 2).sum() / 2),
         "parton y": np.arctanh(last[2] / last[3]) if is_parton[-1] else np.nan,
         "first beam": particles[0, 0],
         "second beam": particles[1, 0],
@@ -125,7 +125,7 @@ def after_shower(path, seed, born_partons):
     import pythia8mc
 
     pythia = pythia8mc.Pythia("", False)
-    settings = ["Print:quiet = on", "Beams:frameType = 4", f"Beams:LHEF = {path}"]
+    settings = ["Print:quiet = on", "SLHA:verbose = 0", "Beams:frameType = 4", f"Beams:LHEF = {path}"]
     settings += ["Random:setSeed = on", f"Random:seed = {seed}", *MATCHING, *SHOWER_ONLY]
     settings += [f"TimeShower:nPartonsInBorn = {born_partons}", *(FXFX * (born_partons < 0))]
     assert all(map(pythia.readString, settings))

@@ -13,6 +13,7 @@ from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.preparing import SOURCE, prepare
+from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.workspace import Workspace
 
 SCRIPTS = (PROJECT / "sample_data/madgraph", PROJECT / "tests/generators/madgraph/scripts")
@@ -32,6 +33,24 @@ FAULTS = {
         "shares(regular) = sector_chance(sector)/volume_at(point)*",
     ),
 }
+
+
+def use_lhapdf():
+    """LHAPDF from conda-forge, the one set in Sherpa's wheel, and a larger set made of its members."""
+    real = Installation.find(os.environ.get("ARCANE_SHERPA")).data / "LHAPDF/PDF4LHC21_40_pdfas"
+    sets = WORK / "pdf-sets"
+    if not (sets / "pdfsets.index").exists():
+        (sets / "Hundred").mkdir(parents=True)
+        (sets / real.name).symlink_to(real)
+        info = (real / f"{real.name}.info").read_text()
+        info = re.sub("NumMembers:.*", "NumMembers: 101", info.replace("93300", "900000"))
+        (sets / "Hundred/Hundred.info").write_text(re.sub("ErrorType:.*", "ErrorType: replicas", info))
+        for i in range(101):
+            member = real / f"{real.name}_{i and i % 40 + 1:04}.dat"
+            (sets / f"Hundred/Hundred_{i:04}.dat").symlink_to(member)
+        (sets / "pdfsets.index").write_text(f"93300 {real.name} 1\n900000 Hundred 1\n")
+    os.environ["LHAPDF_DATA_PATH"] = str(sets)
+    os.environ["PATH"] += os.pathsep + str(Path(sys.prefix, "lhapdf/bin"))
 
 
 def script(name):

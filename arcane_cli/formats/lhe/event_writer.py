@@ -32,6 +32,8 @@ class EventWriter:
         heads = block.first_line_tokens(changed)
         self._set_numbers(heads, heads.first[:-1] + 2, outcome.weight[changed])
         self._update_records()
+        if self._spec.reweighted:
+            self._remove_contributions()
         self._update_named_weights()
         self._update_other_numbers()
         if self._spec.converted:
@@ -61,6 +63,12 @@ class EventWriter:
             factor = tokens.numbers(tokens.column(1))
             moved = np.flatnonzero(self._keep[rows] & (scale[rows] != 1) & ~np.isnan(factor))
             self._set_numbers(tokens, tokens.first[moved] + 1, (factor * scale[rows])[moved])
+
+    def _remove_contributions(self) -> None:
+        """MadGraph's list of them is for W_mc alone, and its tools would apply it to W_Δ too."""
+        lists = find_elements(self._block.layout, b"mgrwgt")
+        kept = self._keep[lists.row]
+        self._edits.remove_with_line(lists.start[kept], lists.end[kept])
 
     def _update_named_weights(self) -> None:
         named, roles = self._block.named_weights, self._spec.roles

@@ -6,11 +6,13 @@ its argument, and imports nothing of arcane's.
 
 from __future__ import annotations
 
+import ctypes
 import importlib
 import json
 import logging
 import os
 import re
+import signal
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,6 +22,7 @@ _AFTER_INTEGRATION = re.compile(
     r"NEVENTS|ISEED|EVENT_NORM|STORE_RWGT_INFO|LSCALEVAR|SCALEVAR|RW_|LPDFVAR|PDF_SET_"
     r"|(LHAPDFID|LHAPDFSETNAME|DYN_SCALE)\((?!1\))"
 )
+_SET_PARENT_DEATH_SIGNAL = 1
 _COMPLAINT = re.compile(r"(?i)invalid|unvalid|wrong|requires|not allowed|fail to|not part of")
 
 
@@ -154,13 +157,19 @@ def generate(session: Any, events: int, seed: int | None) -> None:
     _launch(session, "--only_generation", "--nocompile")
 
 
+def _take_jobs_along() -> None:
+    """If arcane is killed outright, MadGraph's jobs must not run on."""
+    signal.signal(signal.SIGTERM, lambda *_: os.killpg(0, signal.SIGKILL))
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+
+
 def main(request: dict[str, Any]) -> None:
+    _take_jobs_along()
     logging.root.addHandler(_Console(sys.stdout))
     logging.root.setLevel(logging.INFO)
     sys.path[:1] = [os.path.abspath("bin"), os.path.abspath("bin/internal")]
-    step = {f.__name__: f for f in (edit_cards, integrate, recompile, generate)}[
-        request.pop("step")
-    ]
+    step = globals()[request.pop("step")]
     interface = _module("amcatnlo_run_interface")
     # After a failed job, MadGraph would wait for ever for those that had not started.
     _module("cluster").MultiCore.remove = lambda _, error="a job failed": _fail(error)

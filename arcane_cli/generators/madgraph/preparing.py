@@ -60,7 +60,7 @@ def prepare(
         work.say(f"Preparing {name}, once; MadGraph's log is {log.path}.")
         steps = Steps(name, scratch / PROCESS, tools.environment, jobs, log)
         origin.integrate(steps, tools)
-        _make(steps, "collect_events", steps.folder / "SubProcesses", "collect_events")
+        _make(steps, "MadGraph's event collector", "collect_events")
         _forget_runs(steps.folder)
         return [steps.folder]
 
@@ -156,7 +156,8 @@ def _forget_runs(folder: Path) -> None:
         results.mkdir()
 
 
-def _make(steps: Steps, what: str, folder: Path, *arguments: str) -> None:
+def _make(steps: Steps, what: str, *arguments: str) -> None:
+    folder = steps.folder / "SubProcesses"
     with running(["make", *arguments], folder, steps.environment, steps.log) as process:
         if status := wait_for(process, f"Compiling {what}", steps.log):
             raise steps.log.failure(f"compiling {what}", status, _REMEDY)
@@ -165,6 +166,5 @@ def _make(steps: Steps, what: str, folder: Path, *arguments: str) -> None:
 def _link_plugin(steps: Steps, source: Path) -> None:
     subprocesses = steps.folder / "SubProcesses"
     copy_folder(source, subprocesses / "arcane")
-    for name in (subprocesses / "subproc.mg").read_text().split():
-        _make(steps, "the plug-in", subprocesses / name, "-f", "../arcane/plugin.mk", "arcane")
+    _make(steps, "the plug-in", "-f", "arcane/subprocesses.mk", f"-j{steps.jobs}")
     shutil.rmtree(subprocesses / "arcane")

@@ -15,7 +15,7 @@ arcane.o: $(ARCANE_MODULES:%=$(ARCANE_SOURCE)/%.f90) $(ARCANE_SOURCE)/includes.f
 	$(FC) $(ARCANE_WARNINGS) $(ARCANE_FFLAGS) -fPIC -ffixed-line-length-132 -I. \
 		-c $(ARCANE_SOURCE)/includes.f -o arcane_includes.o
 	printf "include '%s.f90'\n" $(ARCANE_MODULES) >arcane.f90
-	$(FC) $(ARCANE_WARNINGS) $(ARCANE_FFLAGS) -O2 -fPIC -I. -I$(LIBDIR) -I$(ARCANE_SOURCE) \
+	$(FC) $(ARCANE_WARNINGS) $(ARCANE_FFLAGS) -O1 -fPIC -I. -I$(LIBDIR) -I$(ARCANE_SOURCE) \
 		-c arcane.f90
 
 arcane_generator: arcane.o orderstags_glob.o $(MINTMC) $(PYTHIA8TARGETS)

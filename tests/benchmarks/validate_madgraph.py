@@ -1,0 +1,97 @@
+"""The long closure tests behind docs/madgraph-validation.md: `make validate-madgraph`.
+
+Name some studies to run only those. Finished shards are kept in the work folder, and used again.
+"""
+
+import argparse
+import pickle
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from madgraph_closure import BORN_PARTONS, Sample
+from madgraph_runs import WORK, generate, script
+from sherpa_closure import LIMIT
+from support import arcane
+from validate_sherpa import f_neg_text
+
+
+@dataclass(frozen=True)
+class Study:
+    script: str
+    shards: int
+    events: int  # in each shard
+    fault: str | None = None
+    shower: bool = True
+
+
+STUDIES = {
+    "dy": Study("dy_unvaried", 10, 50_000),
+    "dy-scales": Study("dy", 1, 20_000),
+    "any-scale": Study("plain_dy", 1, 20_000, "any_scale"),
+    "no-jacobian": Study("plain_dy", 1, 20_000, "no_jacobian"),
+    "herwig": Study("herwig", 1, 20_000, shower=False),
+    "w": Study("w", 1, 5000),
+    "ww": Study("ww", 1, 5000),
+    "zh": Study("zh", 1, 5000),
+    "top": Study("top", 5, 20_000),
+    "wjet": Study("wjet", 1, 5000),
+    "fxfx": Study("w_fxfx", 20, 10_000),
+}
+
+
+def shard(name, study, seed):
+    """The sample, and whether `arcane check` passes it."""
+    kept = WORK / "validation" / f"{name}-{seed}.pickle"
+    if not kept.exists():
+        with tempfile.TemporaryDirectory() as folder:
+            target = Path(folder, "events.lhe")
+            generate(script(study.script), target, study.events, seed, study.fault)
+            passes = arcane("check", target, code=None).returncode == 0
+            partons = BORN_PARTONS.get(study.script, 0) if study.shower else None
+            sample = Sample.of(target, partons, seed)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(pickle.dumps((sample, passes)))
+    return pickle.loads(kept.read_bytes())
+
+
+def show(name, sample):
+    bins = sample.bins()
+    reach = 100 * LIMIT * np.percentile([b.error for b in bins[1:]], [0, 50, 100])
+    print(f"\n{name}: {len(sample.before):,} events")
+    print(f"  f_neg {f_neg_text(sample)}, of which S and virtual {100 * sample.soft_f_neg():.3f} %")
+    print(f"  {bins[0]}\n  worst of {len(bins)} bins, {sample.worst()}")
+    print(f"  mean squared pull {np.mean([b.pull**2 for b in bins]):.2f}")
+    print(
+        "  a bin fails at a shift of {:.1f} % at best, {:.1f} % typically, {:.0f} %".format(*reach)
+    )
+    for i, weight in list(enumerate(sample.names))[2:10]:
+        old, new = (np.std(w[:, i] - w[:, 0]) for w in (sample.before, sample.after))
+        print(f"  {weight}: f_neg {f_neg_text(sample, i)}; noise of the band × {new / old:.2f}")
+        print(f"    {sample.total(i)}; {sample.worst(i)}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--shards", type=int, help="at most this many of each study")
+    arguments, wrong = parser.parse_args(), []
+    for name in arguments.studies or STUDIES:
+        study = STUDIES[name]
+        seeds = range(1, study.shards + 1)[: arguments.shards]
+        samples, passes = zip(*(shard(name, study, seed) for seed in seeds), strict=True)
+        show(name, sample := Sample.joined(samples))
+        print(f"  `arcane check` passes {sum(passes)} of {len(passes)} shards", flush=True)
+        if {sample.worst().pull < LIMIT, *passes} != {study.fault is None}:
+            wrong.append(name)
+    if wrong:
+        sys.exit(f"These should pass, or fail for their planted fault, and do not: {wrong}")
+
+
+if __name__ == "__main__":
+    main()

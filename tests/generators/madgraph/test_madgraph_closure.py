@@ -1,0 +1,62 @@
+"""Short forms of the closure tests. `make validate-madgraph` has the long."""
+
+import numpy as np
+import pytest
+from madgraph_closure import BORN_PARTONS, Sample
+from madgraph_runs import generate, script, use_lhapdf
+from sherpa_closure import LIMIT
+from support import arcane
+
+pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
+
+
+def closing_sample(folder, name, events, shower=True):
+    target = folder / "events.lhe"
+    generate(script(name), target, events, 1)
+    arcane("check", target)
+    made = Sample.of(target, BORN_PARTONS.get(name, 0) if shower else None)
+    assert made.worst().pull < LIMIT, made.worst()
+    return made
+
+
+def test_drell_yan_closes_and_so_does_each_scale(tmp_path):
+    made = closing_sample(tmp_path, "dy", 6000)
+    before, after = made.f_neg()
+    assert after < 0.022 < 0.055 < before
+    assert made.soft_f_neg() < 0.001
+    scales = slice(1, 10)
+    for weight in range(10)[scales]:
+        assert made.worst(weight).pull < LIMIT, made.worst(weight)
+        assert abs(made.f_neg(weight)[1] - after) < 0.02
+    old, new = (np.std(w[:, scales] - w[:, :1], axis=0) for w in (made.before, made.after))
+    assert np.all(new[1:] < old[1:])
+
+
+@pytest.mark.parametrize("fault", ["any_scale", "no_jacobian"])
+def test_a_planted_fault_fails_both_tests(tmp_path, fault):
+    target = tmp_path / "events.lhe"
+    generate(script("plain_dy"), target, 12_000, 1, fault, points=4)
+    arcane("check", target, code=3)
+    assert Sample.of(target).worst().pull > LIMIT
+
+
+def test_herwigs_terms_close(tmp_path):
+    before, after = closing_sample(tmp_path, "herwig", 4000, shower=False).f_neg()
+    assert after < before / 2
+
+
+def test_top_pairs_close(tmp_path):
+    made = closing_sample(tmp_path, "gg_top", 2500)
+    assert made.soft_f_neg() < 0.003
+    assert made.f_neg()[1] < made.f_neg()[0]
+
+
+def test_fxfx_closes_and_so_does_each_pdf(tmp_path):
+    use_lhapdf()
+    made = closing_sample(tmp_path, "small_fxfx", 2000)
+    before, after = made.f_neg()
+    assert after < 0.8 * before
+    assert len(made.names) > 1 + 9 + 43 + 1
+    for weight in range(-44, 0):
+        assert made.total(weight).pull < LIMIT
+        assert abs(made.f_neg(weight)[1] - after) < 0.02

@@ -1,0 +1,68 @@
+"""MadGraph's own tools on the output of `arcane reweight`."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from madgraph_observables import event_texts, weights_in
+from madgraph_runs import generate, script
+from support import W_DELTA, W_MC, arcane, stats_json
+
+from arcane_cli.generators.madgraph.installation import Installation
+from arcane_cli.generators.madgraph.steps import run_options
+
+pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """With a copy of MadGraph, top pairs, and those reweighted."""
+    folder = tmp_path_factory.mktemp("later")
+    Installation.find(os.environ.get("ARCANE_MADGRAPH")).copy_to(folder / "mg", run_options(2))
+    generate(script("gg_top"), folder / "events.lhe", 300, 2)
+    arcane("reweight", folder / "events.lhe", folder / "out.lhe")
+    return folder
+
+
+def python(folder, *arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True
+    )
+    return (done.stdout + done.stderr).decode()
+
+
+def weights(path):
+    rows = [weights_in(text) for text in event_texts(path)]
+    return {name.upper(): np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def test_madspin_scales_every_weight_by_the_branching_ratio(folder):
+    (folder / "decay.txt").write_text(
+        "import out.lhe\nset max_weight_ps_point 50\nset Nevents_for_max_weight 20\nset seed 1\n"
+        "decay t > w+ b, w+ > e+ ve\ndecay t~ > w- b~, w- > mu- vm~\nlaunch\n"
+    )
+    before, total = weights(folder / "out.lhe"), stats_json(folder / "out.lhe")
+    said = python(folder, "mg/MadSpin/madspin", "decay.txt")
+    decayed = folder / "out_decayed.lhe.gz"
+    assert decayed.exists(), said[-2000:]
+    after = weights(decayed)
+    ratio = after["WEIGHT"][0] / before["WEIGHT"][0]
+    assert ratio == pytest.approx(1 / 81, rel=0.1)
+    assert {W_MC, W_DELTA, "1009"} <= set(after) == set(before)
+    assert (before["WEIGHT"] < 0).any()
+    for name in before:
+        np.testing.assert_allclose(after[name], ratio * before[name], rtol=1e-6)
+    assert stats_json(decayed)["cross_section"] == pytest.approx(ratio * total["cross_section"])
+    arcane("reweight", decayed, folder / "twice.lhe", code=65)
+
+
+def test_the_reweighting_module_finds_no_contributions_of_the_pathway_taken(folder):
+    code = (
+        "import sys; sys.path.insert(0, 'mg'); from madgraph.various import lhe_parser\n"
+        "events = lhe_parser.EventFile(sys.argv[1])\n"
+        "print('with lists:', sum(event.parse_nlo_weight() is not None for event in events))"
+    )
+    assert "with lists: 300\n" in python(folder, "-c", code, "events.lhe")
+    assert "with lists: 0\n" in python(folder, "-c", code, "out.lhe")
