@@ -1,4 +1,4 @@
-"""What an LHE file from MadGraph shows, before and after Pythia. None of it uses arcane's readers."""
+"""What MadGraph's events show, before and after Pythia. None of it uses arcane's readers."""
 
 import gzip
 import itertools
@@ -68,16 +68,20 @@ def weights_in(text):
     return {"Weight": float(text.split("\n")[1].split()[2])} | {n: float(w) for n, w in named}
 
 
-def _colour_flow(particles):
+def colour_flow(particles):
     lines = {0: 0}
     pattern = [lines.setdefault(int(tag), len(lines)) for tag in particles[:, 4:6].flat]
     return zlib.crc32(bytes(pattern)) % 997
 
 
+def particles_in(text):
+    _, first, *lines = text.split("\n")
+    return np.array([line.split() for line in lines[: int(first.split()[0])]], float)
+
+
 def _hard_event(text):
-    opening, first, *lines = text.split("\n")
-    count, _, _, scale = map(float, first.split()[:4])
-    particles = np.array([line.split() for line in lines[: int(count)]], float)
+    opening, first, _ = text.split("\n", 2)
+    particles, scale = particles_in(text), float(first.split()[3])
     final = particles[particles[:, 1] == 1]
     is_parton = np.isin(np.abs(final[:, 0]), PARTONS)
     last = final[-1, 6:10]
@@ -89,11 +93,12 @@ def _hard_event(text):
         "parton y": np.arctanh(last[2] / last[3]) if is_parton[-1] else np.nan,
         "first beam": particles[0, 0],
         "second beam": particles[1, 0],
-        "colour flow": _colour_flow(particles[particles[:, 1] != 2]),
+        "colour flow": colour_flow(particles[particles[:, 1] != 2]),
         "npNLO": int(multiplicity[1]) if multiplicity else np.nan,
         "clustering scale": min(clustering, default=np.nan),
         "partons not to match": sum(x < scale - 5e-4 for x in clustering) if clustering else np.nan,
-        "is H": text.partition("#aMCatNLO")[2].split(maxsplit=1)[:1] == ["2"],
+        # Once the Born's particles are subtracted, 1 for an H event and 0 for an S event.
+        "is H": len(final) - (int(multiplicity[1]) if multiplicity else 0),
     }
     return (final[~is_parton, 6:10].sum(axis=0), final[is_parton, 6:10], scale**2, 0), extras
 
@@ -117,7 +122,9 @@ def before_shower(path):
             yield row
 
     values = _columns(rows())
-    return values | {name: np.array([e[name] for e in extras], float) for name in extras[0]}
+    values |= {name: np.array([e[name] for e in extras], float) for name in extras[0]}
+    values["is H"] -= values["is H"].min()
+    return values
 
 
 def after_shower(path, seed, born_partons):
@@ -125,7 +132,12 @@ def after_shower(path, seed, born_partons):
     import pythia8mc
 
     pythia = pythia8mc.Pythia("", False)
-    settings = ["Print:quiet = on", "SLHA:verbose = 0", "Beams:frameType = 4", f"Beams:LHEF = {path}"]
+    settings = [
+        "Print:quiet = on",
+        "SLHA:verbose = 0",
+        "Beams:frameType = 4",
+        f"Beams:LHEF = {path}",
+    ]
     settings += ["Random:setSeed = on", f"Random:seed = {seed}", *MATCHING, *SHOWER_ONLY]
     settings += [f"TimeShower:nPartonsInBorn = {born_partons}", *(FXFX * (born_partons < 0))]
     assert all(map(pythia.readString, settings))

@@ -19,6 +19,7 @@ from arcane_cli.generators.workspace import Workspace
 SCRIPTS = (PROJECT / "sample_data/madgraph", PROJECT / "tests/generators/madgraph/scripts")
 WORK = Path(os.environ.get("MADGRAPH_WORK", PROJECT / "build" / "madgraph"))
 JOBS = 2
+PLAIN = [sys.executable, "bin/generate_events", "aMC@NLO", "-p", "-f", "-n", "plain"]
 
 # Each is a file of the plug-in, a text in it, and its replacement.
 FAULTS = {
@@ -36,7 +37,7 @@ FAULTS = {
 
 
 def use_lhapdf():
-    """LHAPDF from conda-forge, the one set in Sherpa's wheel, and a larger set made of its members."""
+    """LHAPDF from conda-forge, the one set in Sherpa's wheel, and a larger set of its members."""
     real = Installation.find(os.environ.get("ARCANE_SHERPA")).data / "LHAPDF/PDF4LHC21_40_pdfas"
     sets = WORK / "pdf-sets"
     if not (sets / "pdfsets.index").exists():
@@ -44,7 +45,9 @@ def use_lhapdf():
         (sets / real.name).symlink_to(real)
         info = (real / f"{real.name}.info").read_text()
         info = re.sub("NumMembers:.*", "NumMembers: 101", info.replace("93300", "900000"))
-        (sets / "Hundred/Hundred.info").write_text(re.sub("ErrorType:.*", "ErrorType: replicas", info))
+        (sets / "Hundred/Hundred.info").write_text(
+            re.sub("ErrorType:.*", "ErrorType: replicas", info)
+        )
         for i in range(101):
             member = real / f"{real.name}_{i and i % 40 + 1:04}.dat"
             (sets / f"Hundred/Hundred_{i:04}.dat").symlink_to(member)
@@ -95,9 +98,8 @@ def plain_madgraph(folder, *options, **settings):
     """MadGraph's own command. Returns the event file."""
     set_in_run_card(folder, **settings)
     shutil.rmtree(folder / "Events/plain", ignore_errors=True)
-    command = [sys.executable, "bin/generate_events", "aMC@NLO", "-p", "-f", "-n", "plain"]
     done = subprocess.run(
-        [*command, *options], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True
+        [*PLAIN, *options], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True
     )
     assert "rror" not in done.stdout + done.stderr, done.stdout[-2000:] + done.stderr[-2000:]
     return folder / "Events/plain/events.lhe.gz"

@@ -29,7 +29,12 @@ With a script such as sample_data/madgraph/dy.mg5:
 )
 @generators.work_option("arcane-madgraph")
 @click.option(
-    "--jobs", type=click.IntRange(1), default=1, show_default=True, metavar="N", help="Cores to use."
+    "--jobs",
+    type=click.IntRange(1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Cores to use.",
 )
 @click.option(
     "--without",

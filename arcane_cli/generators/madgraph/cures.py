@@ -9,6 +9,8 @@ DESCRIPTIONS = {
     "virtual": "join the virtual part to the S events",
     "hard-sum": "sum H events over the sectors of the two beams",
 }
+# With a jet in the Born process, the terms that cancel are larger.
+_POINTS = {"ARCANE_POINTS": 8, "ARCANE_POINTS_WITH_JETS": 32}
 
 
 @dataclass(frozen=True)
@@ -25,4 +27,4 @@ class Cures:
             "ARCANE_" + name.upper().replace("-", "_"): str(int(name not in self.without))
             for name in DESCRIPTIONS
         }
-        return switches | {"ARCANE_POINTS": str(self.points or 0)}
+        return switches | {name: str(self.points or usual) for name, usual in _POINTS.items()}

@@ -150,10 +150,15 @@ def recompile(session: Any) -> None:
     _set_in_run_card(nevents=events)
 
 
+def _leave_uncompressed(path: str, stdout: str | None = None, **_: object) -> None:
+    """MadGraph would read the whole file into memory to compress it."""
+    if stdout is not None:
+        os.rename(path, stdout)
+
+
 def generate(session: Any, events: int, seed: int | None) -> None:
     _set_in_run_card(nevents=events, **({} if seed is None else {"iseed": seed}))
-    # MadGraph would read the whole file into memory to compress it.
-    _module("misc").gzip = lambda path, stdout=None, **_: stdout and os.rename(path, stdout)
+    _module("misc").gzip = _leave_uncompressed
     _launch(session, "--only_generation", "--nocompile")
 
 

@@ -77,7 +77,9 @@ def prepare(
     identity = [VALIDATED_VERSION.encode(), *origin.identity()]
     integrated = work.result("process", identity, integrate) / PROCESS
     plugin = [file.read_bytes() for file in sorted(source.iterdir())]
-    return Prepared(name, integrated, work.result("plugin", identity + plugin, link) / PROCESS, work)
+    return Prepared(
+        name, integrated, work.result("plugin", identity + plugin, link) / PROCESS, work
+    )
 
 
 @dataclass(frozen=True)

@@ -140,9 +140,13 @@ def test_a_failure_quotes_madgraph_and_names_its_log(tmp_path):
 
 
 def test_the_plug_in_stops_if_it_cannot_reproduce_an_event(tmp_path):
-    source = changed_plugin(tmp_path, "evaluation.f90", "= volume_at(point)", "= 2*volume_at(point)")
+    source = changed_plugin(
+        tmp_path, "evaluation.f90", "= volume_at(point)", "= 2*volume_at(point)"
+    )
     with pytest.raises(InputError, match="evaluated again, the contribution of an event is"):
-        run.generate(prepared(script("herwig"), source), str(tmp_path / "out.lhe"), 20, 1, Cures(), 1)
+        run.generate(
+            prepared(script("herwig"), source), str(tmp_path / "out.lhe"), 20, 1, Cures(), 1
+        )
     assert not (tmp_path / "out.lhe").exists()
 
 
@@ -160,7 +164,9 @@ def programs_in(folder):
 def test_a_signal_ends_madgraph_and_leaves_no_output(tmp_path, number):
     prepared(script("herwig"))
     arguments = ["madgraph", script("herwig"), tmp_path / "out.lhe", "-n", "300000", "--work", WORK]
-    with subprocess.Popen([*COMMAND, *arguments], env=os.environ | {"TMPDIR": str(tmp_path)}) as job:
+    with subprocess.Popen(
+        [*COMMAND, *arguments], env=os.environ | {"TMPDIR": str(tmp_path)}
+    ) as job:
         while not list(tmp_path.glob("*/process/SubProcesses/P*/G*/arcane.accepted")):
             assert job.poll() is None
             time.sleep(0.2)

@@ -41,7 +41,9 @@ def installation(folder, version="3.5.7"):
     return folder
 
 
-@pytest.mark.parametrize("path", [p for d in SCRIPTS for p in d.glob("*.mg5")], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", [p for d in SCRIPTS for p in d.glob("*.mg5")], ids=lambda p: p.stem
+)
 def test_the_shipped_scripts_are_accepted(path):
     assert Script.read(str(path)).settings["parton_shower"] in ("PYTHIA8", "HERWIGPP")
 
@@ -169,8 +171,8 @@ def annotated(tmp_path, events, pieces):
         np.concatenate([[1, 1], *rows]).astype(float).tofile(file)
     text = (
         '<LesHouchesEvents version="3.0">\n  <header>\n<initrwgt><weight id="1001">mur=2</weight>'
-        "</initrwgt>\n  </header>\n  <init>\n2212 2212 6500 6500 0 0 0 0 -4 1\n1.3 1 4 1\n  </init>\n"
-        f"{''.join(events)}</LesHouchesEvents>\n"
+        "</initrwgt>\n  </header>\n  <init>\n2212 2212 6500 6500 0 0 0 0 -4 1\n"
+        f"1.3 1 4 1\n  </init>\n{''.join(events)}</LesHouchesEvents>\n"
     )
     annotate(io.BytesIO(text.encode()), Records(files), "average", pieces.append, lambda _: None)
     (tmp_path / "events.lhe").write_bytes(b"".join(pieces))

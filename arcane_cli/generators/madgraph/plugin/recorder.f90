@@ -73,10 +73,15 @@ contains
     close (unit)
   end subroutine
 
-  ! With partons in the final state, the integrand has more structure and each sign more weight.
+  ! It depends on the Born process alone, so it is the same for all pathways to an event.
   integer function lattice_points()
-    lattice_points = setting('ARCANE_POINTS')
-    if (lattice_points == 0) lattice_points = merge(32, 8, any(fks_j_d > nincoming))
+    integer :: emitters(fks_configs), i
+    emitters = [(abs(pdg_type_d(i, fks_j_d(i))), i=1, fks_configs)]
+    if (any(fks_j_d > nincoming .and. (emitters <= 5 .or. emitters == 21))) then
+      lattice_points = setting('ARCANE_POINTS_WITH_JETS')
+    else
+      lattice_points = setting('ARCANE_POINTS')
+    end if
   end function
 
   subroutine write_record(unit, event, kind, result)
