@@ -6,7 +6,11 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
 PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h')
+FORTRAN = $(shell find arcane_cli -name '*.f90')
 
+export ARCANE_MADGRAPH ?= $(abspath $(VENV))/madgraph
+
+.PHONY: madgraph test-madgraph bench-madgraph validate-madgraph
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	test-slurm sample-data clean
 
@@ -19,11 +23,20 @@ lhc: $(VENV)/.sherpa
 	$(BIN)/arcane sherpa sample_data/sherpa/dy.yaml build/dy.lhe.gz -n 50000 --seed 1 --work build/sherpa
 	$(BIN)/arcane reweight build/dy.lhe.gz build/dy-reweighted.lhe.gz --overweight 0.01 2>&1
 
+madgraph: $(VENV)/.madgraph
+	mkdir -p build
+	$(BIN)/arcane madgraph sample_data/madgraph/dy.mg5 build/madgraph-dy.lhe.gz -n 20000 --seed 1 \
+		--jobs 2 --work build/madgraph
+	$(BIN)/arcane reweight build/madgraph-dy.lhe.gz build/madgraph-dy-reweighted.lhe.gz 2>&1
+
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
+
+test-madgraph: $(VENV)/.madgraph $(VENV)/.lhapdf $(VENV)/.interop
+	$(BIN)/python -m pytest -m madgraph tests/generators/madgraph
 
 test-rivet: $(VENV)/.dev $(VENV)/.sherpa $(VENV)/.rivet
 	$(BIN)/python -m pytest -m rivet tests/interop/test_rivet.py
@@ -40,6 +53,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(PLUGIN)
+	! $(BIN)/fprettify --indent 2 --line-length 100 --diff $(FORTRAN) 2>&1 | grep .
 
 interop: $(VENV)/.interop
 	$(BIN)/python -m pytest -m interop tests/interop
@@ -55,6 +69,12 @@ bench-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 
 validate-sherpa: $(VENV)/.interop $(VENV)/.sherpa
 	$(BIN)/python tests/benchmarks/validate_sherpa.py $(STUDIES)
+
+bench-madgraph: $(VENV)/.dev $(VENV)/.madgraph $(VENV)/.lhapdf
+	$(BIN)/python tests/benchmarks/madgraph_cost.py $(CASES)
+
+validate-madgraph: $(VENV)/.interop $(VENV)/.madgraph
+	$(BIN)/python tests/benchmarks/validate_madgraph.py $(STUDIES)
 
 sample-data: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python sample_data/remake.py
@@ -80,6 +100,21 @@ $(VENV)/.sherpa: | $(VENV)/.base
 	$(PIP) cmake
 	$(PIP) --python-version 3.12 --only-binary :all: --no-deps --upgrade --target $(VENV)/sherpa \
 		sherpa-mc==3.0.3b2
+	touch $@
+
+# By its address, which installs the package alone: we need none of its many dependencies.
+$(VENV)/.madgraph: | $(VENV)/.base
+	$(PIP) -e '.[madgraph]'
+	rm -rf $(VENV)/madgraph
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/madgraph $$( \
+		$(MICROMAMBA) search --channel conda-forge mg5amcnlo=3.5.7 --json | $(BIN)/python -c \
+		'import json, sys; print(json.load(sys.stdin)["result"]["pkgs"][0]["url"])')
+	touch $@
+
+# The tests look for it here, and take their PDF sets from Sherpa's wheel.
+$(VENV)/.lhapdf: | $(VENV)/.sherpa
+	rm -rf $(VENV)/lhapdf
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/lhapdf --channel conda-forge lhapdf=6.5
 	touch $@
 
 # The tests look for it here.
