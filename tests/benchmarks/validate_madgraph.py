@@ -31,7 +31,7 @@ class Study:
 
 
 STUDIES = {
-    "dy": Study("dy_unvaried", 10, 50_000),
+    "dy": Study("dy_unvaried", 20, 25_000),
     "dy-scales": Study("dy", 1, 20_000),
     "any-scale": Study("plain_dy", 1, 20_000, "any_scale"),
     "no-jacobian": Study("plain_dy", 1, 20_000, "no_jacobian"),
@@ -39,9 +39,9 @@ STUDIES = {
     "w": Study("w", 1, 5000),
     "ww": Study("ww", 1, 5000),
     "zh": Study("zh", 1, 5000),
-    "top": Study("top", 5, 20_000),
+    "top": Study("top", 10, 10_000),
     "wjet": Study("wjet", 1, 5000),
-    "fxfx": Study("w_fxfx", 20, 10_000),
+    "fxfx": Study("w_fxfx", 40, 5000),
 }
 
 
