@@ -28,13 +28,14 @@ class Study:
     events: int  # in each shard
     fault: str | None = None
     shower: bool = True
+    points: int | None = None
 
 
 STUDIES = {
     "dy": Study("dy_unvaried", 20, 25_000),
     "dy-scales": Study("dy", 1, 20_000),
-    "any-scale": Study("plain_dy", 1, 20_000, "any_scale"),
-    "no-jacobian": Study("plain_dy", 1, 20_000, "no_jacobian"),
+    "any-scale": Study("plain_dy", 1, 22_000, "any_scale", points=4),
+    "no-jacobian": Study("plain_dy", 1, 5000, "no_jacobian", points=4),
     "herwig": Study("herwig", 1, 20_000, shower=False),
     "w": Study("w", 1, 5000),
     "ww": Study("ww", 1, 5000),
@@ -51,7 +52,7 @@ def shard(name, study, seed):
     if not kept.exists():
         with tempfile.TemporaryDirectory() as folder:
             target = Path(folder, "events.lhe")
-            generate(script(study.script), target, study.events, seed, study.fault)
+            generate(script(study.script), target, study.events, seed, study.fault, points=study.points)
             passes = arcane("check", target, code=None).returncode == 0
             partons = BORN_PARTONS.get(study.script, 0) if study.shower else None
             sample = Sample.of(target, partons, seed)

@@ -32,10 +32,10 @@ def test_drell_yan_closes_and_so_does_each_scale(tmp_path):
     assert np.all(new[1:] < old[1:])
 
 
-@pytest.mark.parametrize("fault", ["any_scale", "no_jacobian"])
-def test_a_planted_fault_fails_both_tests(tmp_path, fault):
+@pytest.mark.parametrize(("fault", "events"), [("any_scale", 22_000), ("no_jacobian", 5000)])
+def test_a_planted_fault_fails_both_tests(tmp_path, fault, events):
     target = tmp_path / "events.lhe"
-    generate(script("plain_dy"), target, 12_000, 1, fault, points=4)
+    generate(script("plain_dy"), target, events, 1, fault, points=4)
     arcane("check", target, code=3)
     assert Sample.of(target).worst().pull > LIMIT
 
