@@ -34,7 +34,9 @@ def run_options(jobs: int) -> dict[str, str]:
 
 def base_environment() -> dict[str, str]:
     path = search_path(os.environ.get("PATH"), Path(sys.executable).parent)
-    return os.environ | {"PATH": path, "PYTHONUNBUFFERED": "1", "MAKEFLAGS": ""}
+    # MadGraph's Python takes seconds to compile, and the copies that it writes in are ours.
+    python = {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    return os.environ | python | {"PATH": path, "MAKEFLAGS": ""}
 
 
 @dataclass(frozen=True)
