@@ -16,13 +16,13 @@ from arcane_cli.cli import COMMANDS
 from arcane_cli.manual import manual_page
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-# test_examples.py checks these against the programs that they are taken from.
-EXCERPTS = ("recording.md", "python")
+# test_examples.py checks the first against its programs, and generators/madgraph runs the second.
+ELSEWHERE = (("recording.md", "python"), ("tutorial.md", "python"))
 
 
 def runnable_blocks(page):
     blocks = re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text())
-    return [(language, code) for language, code in blocks if (page.name, language) != EXCERPTS]
+    return [(language, code) for language, code in blocks if (page.name, language) not in ELSEWHERE]
 
 
 def run(language, code, folder):

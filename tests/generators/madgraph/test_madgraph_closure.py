@@ -1,11 +1,14 @@
 """Short forms of the closure tests. `make validate-madgraph` has the long."""
 
+import re
+
 import numpy as np
 import pytest
 from madgraph_closure import BORN_PARTONS, Sample
-from madgraph_runs import generate, script, use_lhapdf
+from madgraph_runs import WORK, generate, script, use_lhapdf
 from sherpa_closure import LIMIT
-from support import arcane
+from support import PROJECT, arcane
+from test_manual import run
 
 pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
 
@@ -19,17 +22,34 @@ def closing_sample(folder, name, events, shower=True):
     return made
 
 
-def test_drell_yan_closes_and_so_does_each_scale(tmp_path):
-    made = closing_sample(tmp_path, "dy", 6000)
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    """The folder in which its commands have run."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    WORK.mkdir(parents=True, exist_ok=True)
+    (folder / "arcane-madgraph").symlink_to(WORK.absolute())
+    page = (PROJECT / "docs/tutorial.md").read_text()
+    for language, code in re.findall(r"(?ms)^```(bash|python)\n(.*?)^```", page):
+        run("sh" if language == "bash" else language, code, folder)
+    return folder
+
+
+def test_the_tutorial_ends_in_its_plot_and_its_report(tutorial):
+    assert (tutorial / "tutorial.png").stat().st_size > 10_000
+    assert "<html" in (tutorial / "report.html").read_text()
+
+
+def test_drell_yan_closes_and_so_does_each_scale(tutorial):
+    made = Sample.of(tutorial / "events.lhe.gz", 0)
+    assert made.worst().pull < LIMIT, made.worst()
     before, after = made.f_neg()
     assert after < 0.022 < 0.055 < before
     assert made.soft_f_neg() < 0.001
-    scales = slice(1, 10)
-    for weight in range(10)[scales]:
+    for weight in range(1, 10):
         assert made.worst(weight).pull < LIMIT, made.worst(weight)
         assert abs(made.f_neg(weight)[1] - after) < 0.02
-    old, new = (np.std(w[:, scales] - w[:, :1], axis=0) for w in (made.before, made.after))
-    assert np.all(new[1:] < old[1:])
+    old, new = (np.std(w[:, 2:10] - w[:, :1], axis=0) for w in (made.before, made.after))
+    assert np.all(new < old)
 
 
 @pytest.mark.parametrize(("fault", "events"), [("any_scale", 22_000), ("no_jacobian", 5000)])
