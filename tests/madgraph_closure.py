@@ -3,7 +3,7 @@
 import numpy as np
 import sherpa_closure
 from madgraph_observables import EDGES, after_shower, before_shower, event_texts, weights_in
-from support import arcane
+from support import W_MC, arcane
 
 # TimeShower:nPartonsInBorn for each script
 BORN_PARTONS = {"top": 2, "gg_top": 2, "wjet": 1, "w_fxfx": -1, "small_fxfx": -1}
@@ -22,6 +22,8 @@ class Sample(sherpa_closure.Sample):
             np.array([[w[n] for n in names] for w in map(weights_in, event_texts(path))])
             for path in (events, out)
         )
+        # Weights that sum to the cross section come out as ones that average to it.
+        before *= round(weights_in(next(event_texts(out)))[W_MC] / before[0, 0])
         values = {f"{name}, hard": column for name, column in before_shower(out).items()}
         if born_partons is not None:
             showered, shown = after_shower(out, seed, born_partons)

@@ -42,7 +42,7 @@ STUDIES = {
     "zh": Study("zh", 1, 5000),
     "top": Study("top", 10, 10_000),
     "wjet": Study("wjet", 1, 5000),
-    "fxfx": Study("w_fxfx", 40, 5000),
+    "fxfx": Study("w_fxfx", 80, 2500),
 }
 
 
