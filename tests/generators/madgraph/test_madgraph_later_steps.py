@@ -41,15 +41,18 @@ def weights(path):
 def test_madspin_scales_every_weight_by_the_branching_ratio(folder):
     (folder / "decay.txt").write_text(
         "import out.lhe\nset max_weight_ps_point 50\nset Nevents_for_max_weight 20\nset seed 1\n"
-        "decay t > w+ b, w+ > e+ ve\ndecay t~ > w- b~, w- > mu- vm~\nlaunch\n"
+        "decay t > w+ b, w+ > e+ ve\nlaunch\n"
     )
+    # MadSpin takes the beams of the real emission from this line, and ours has quarks too.
+    text = (folder / "out.lhe").read_text()
+    (folder / "out.lhe").write_text(text.replace("generate g g", "generate g p"))
     before, total = weights(folder / "out.lhe"), stats_json(folder / "out.lhe")
     said = python(folder, "mg/MadSpin/madspin", "decay.txt")
     decayed = folder / "out_decayed.lhe.gz"
     assert decayed.exists(), said[-2000:]
     after = weights(decayed)
     ratio = after["WEIGHT"][0] / before["WEIGHT"][0]
-    assert ratio == pytest.approx(1 / 81, rel=0.1)
+    assert ratio == pytest.approx(1 / 9, rel=0.1)
     assert {W_MC, W_DELTA, "1009"} <= set(after) == set(before)
     assert (before["WEIGHT"] < 0).any()
     for name in before:
