@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from arcane_cli.jobs.stats.summary import Statistics
     from arcane_cli.method.exactness.verdict import Verdict
     from arcane_cli.method.redistribution.view import Pathways
-    from arcane_cli.method.statistics import Sums
+    from arcane_cli.method.sign_problem import Sums
 
 __all__ = [
     "ArcaneError",

@@ -3,11 +3,11 @@
 import numpy as np
 import toys
 
-from arcane_cli.method.declaration import Pathway, Term
 from arcane_cli.method.exactness.axes import Axes, RangeAxis, Shown
 from arcane_cli.method.exactness.tally import declared_axes, tally
 from arcane_cli.method.exactness.verdict import judge
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Pathway, Term
+from arcane_cli.method.records.history import History, Records
 
 
 def verdict_on(toy, shown=None):

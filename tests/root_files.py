@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from arcane_cli.method.declaration import Declaration, Term
+from arcane_cli.method.records.declaration import Declaration, Term
 
 TERM = Term("choice", ["a", "b"], ["v"])
 DECLARATION = Declaration.of([TERM]).text

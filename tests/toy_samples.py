@@ -7,8 +7,8 @@ import numpy as np
 from numpy import cos, exp, log, pi, sin, sqrt
 from support import event_text, file_text
 
-from arcane_cli.method.declaration import Declaration, Pathway, Term
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Declaration, Pathway, Term
+from arcane_cli.method.records.history import History, Records
 
 
 @dataclass(frozen=True)

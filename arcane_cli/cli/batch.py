@@ -9,7 +9,7 @@ from arcane_cli.cli import common
 from arcane_cli.cli.combining import first_and_more
 from arcane_cli.cli.plan import describe_sum, planning_options, settings_of
 from arcane_cli.errors import UsageError, require_extra
-from arcane_cli.jobs.gains import describe_result
+from arcane_cli.jobs.savings_text import describe_result
 from arcane_cli.options import ReadOptions, RunOptions, path_list
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
 from arcane_cli.jobs.tables import table
-from arcane_cli.jobs.verdicts import (
+from arcane_cli.jobs.verdict_text import (
     describe_reach,
     describe_scope,
     pathway_rows,

@@ -8,14 +8,14 @@ from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.cli.variations import describe_variations
-from arcane_cli.jobs.gains import COST_MEANING, describe_gain, describe_preview
+from arcane_cli.jobs.savings_text import COST_MEANING, describe_gain, describe_preview
 from arcane_cli.jobs.tables import count, number, pb, sums_rows, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.local import LocalStatistics
     from arcane_cli.jobs.stats.parts import Parts
     from arcane_cli.jobs.stats.summary import Statistics
-    from arcane_cli.method.statistics import Sums
+    from arcane_cli.method.sign_problem import Sums
 
 
 @click.command(epilog=common.example("arcane stats events.lhe.gz --by thrust --parts"))
@@ -90,7 +90,7 @@ def _describe(result: Statistics, verbose: bool) -> str:
 
 
 def _describe_normalisation(result: Statistics) -> str:
-    from arcane_cli.method.normalisation import MEANINGS
+    from arcane_cli.method.normalisation.conventions import MEANINGS
 
     known = result.norm and result.cross_section is not None
     meaning = f": {MEANINGS[result.norm]}" if result.norm and known else ""

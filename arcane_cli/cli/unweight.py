@@ -6,7 +6,7 @@ import click
 
 from arcane_cli import api
 from arcane_cli.cli import common
-from arcane_cli.jobs.gains import describe_result
+from arcane_cli.jobs.savings_text import describe_result
 
 
 @click.command(epilog=common.example("arcane unweight events.lhe.gz out.lhe --efficiency 0.8"))

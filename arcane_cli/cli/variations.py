@@ -9,7 +9,7 @@ from arcane_cli.jobs.tables import count, number, table, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.variations import VariationStatistics
-    from arcane_cli.method.statistics import Sums
+    from arcane_cli.method.sign_problem import Sums
 
 
 def describe_variations(variations: Sequence[VariationStatistics]) -> str:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
-from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles
-from arcane_cli.method.history import Records
-from arcane_cli.method.normalisation import Evidence
-from arcane_cli.method.roles import Roles
-from arcane_cli.method.scales import Scales
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.normalisation.conventions import Evidence
+from arcane_cli.method.normalisation.weight_scales import Scales
+from arcane_cli.method.records.declaration import Declaration
+from arcane_cli.method.records.history import Records
+from arcane_cli.method.sign_problem import Sums
 from arcane_cli.options import ReadOptions
 
 # A format's own handle on part of a file. It is cheap to make, and it pickles.

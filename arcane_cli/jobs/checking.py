@@ -15,7 +15,7 @@ from arcane_cli.jobs.passes.survey import no_records, require_records
 from arcane_cli.jobs.passes.variables import PATHWAY
 from arcane_cli.jobs.stats.variations import VariationTally
 from arcane_cli.method.exactness.verdict import VariationSummary, Verdict
-from arcane_cli.method.history import History
+from arcane_cli.method.records.history import History
 from arcane_cli.options import ReadOptions
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from arcane_cli.method.statistics import Sums
+    from arcane_cli.method.sign_problem import Sums
 
 UNDEFINED = "n/a"
 F_NEG, COST = "negative share f_neg", "events to simulate"

@@ -6,7 +6,7 @@ pathway; a `VetoChain` keeps it for the rejected proposals of a veto algorithm. 
 holds what a variation changes in a record.
 """
 
-from arcane_cli.method.declaration import Pathway, Term
+from arcane_cli.method.records.declaration import Pathway, Term
 from arcane_cli.recording.chain_rule import Route, VetoChain
 from arcane_cli.recording.events import Beam, Events, Particle
 from arcane_cli.recording.record import Record, Varied

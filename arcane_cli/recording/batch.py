@@ -10,7 +10,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, UsageError
 from arcane_cli.method.events import require_weights
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.history import History, Records
 from arcane_cli.recording.columns import (
     MEND_EVENT,
     column,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, UsageError
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.records.declaration import Term
 from arcane_cli.recording.chain_rule import Route
 from arcane_cli.recording.columns import MEND_EVENT, column, require_names, selected_rows
 

@@ -10,7 +10,7 @@ from types import TracebackType
 from arcane_cli.errors import InputError, RowFault, UsageError
 from arcane_cli.formats.outputs import check_target
 from arcane_cli.formats.table import output_format
-from arcane_cli.method.declaration import Declaration, Term
+from arcane_cli.method.records.declaration import Declaration, Term
 from arcane_cli.options import PathLike
 from arcane_cli.recording.batch import CheckedBatch, check_batch
 from arcane_cli.recording.events import Beam, Events

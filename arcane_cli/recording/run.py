@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from arcane_cli.errors import UsageError
-from arcane_cli.method.declaration import Declaration, Term, own_column
+from arcane_cli.method.records.declaration import Declaration, Term, own_column
 from arcane_cli.recording.events import Beam
 
 

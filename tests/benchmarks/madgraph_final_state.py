@@ -35,7 +35,7 @@ def cell_of(particles):
 
 
 def could_share_its_scale(particles, scale):
-    """Below this floor, SCALUP is the ceiling of the sector's own Born point, which no other has."""
+    """Below this floor, SCALUP is the ceiling of the sector's own Born point."""
     partons = sorted(
         (p for p in particles[2:] if abs(p[0]) in PARTONS), key=lambda p: np.hypot(*p[6:8])
     )

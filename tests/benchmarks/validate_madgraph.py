@@ -52,7 +52,9 @@ def shard(name, study, seed):
     if not kept.exists():
         with tempfile.TemporaryDirectory() as folder:
             target = Path(folder, "events.lhe")
-            generate(script(study.script), target, study.events, seed, study.fault, points=study.points)
+            generate(
+                script(study.script), target, study.events, seed, study.fault, points=study.points
+            )
             passes = arcane("check", target, code=None).returncode == 0
             partons = BORN_PARTONS.get(study.script, 0) if study.shower else None
             sample = Sample.of(target, partons, seed)

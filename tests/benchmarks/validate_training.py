@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import toy_samples as toys
 from support import COMMAND, arcane
 
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 TRAINING_EVENTS, FRESH_EVENTS = 100_000, 200_000
 TRAINING_SEED, FRESH_SEED = 1, 2

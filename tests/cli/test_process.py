@@ -21,7 +21,7 @@ from arcane_cli import __version__
 from arcane_cli.cli import COMMANDS
 from arcane_cli.cli.common import VARIABLES
 from arcane_cli.formats.outputs import output_stream
-from arcane_cli.method.observables import OBSERVABLES
+from arcane_cli.method.observables.kinematics import OBSERVABLES
 from arcane_cli.runtime.stopping import Stopped
 
 

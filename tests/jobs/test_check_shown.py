@@ -11,7 +11,7 @@ import arcane_cli
 from arcane_cli import ExactnessError, UsageError
 from arcane_cli.formats.lhe import source as lhe_source
 from arcane_cli.formats.table import open_source
-from arcane_cli.jobs.passes import rationing
+from arcane_cli.jobs.passes import particle_test_budget
 
 
 def drell_yan(toy, path, change=lambda columns, hard: None):
@@ -122,7 +122,7 @@ def test_particles_that_cannot_be_read_are_said_to_be_untested(tmp_path, monkeyp
 @pytest.fixture
 def small_budget(monkeypatch):
     monkeypatch.setattr(lhe_source, "BLOCK_SIZE", 1 << 19)
-    monkeypatch.setattr(rationing, "EVENT_BUDGET", 5000)
+    monkeypatch.setattr(particle_test_budget, "EVENT_BUDGET", 5000)
 
 
 @pytest.mark.usefixtures("small_budget")

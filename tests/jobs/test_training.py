@@ -10,7 +10,7 @@ from arcane_cli.jobs.passes.correctors import load_model
 from arcane_cli.jobs.training import sample
 from arcane_cli.method.events import Batch
 from arcane_cli.method.redistribution.correction import weight_corrections
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 pytest.importorskip("jax")
 

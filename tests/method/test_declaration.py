@@ -8,7 +8,7 @@ import toys
 from format2_toy import Folded
 
 from arcane_cli import ArcaneWarning, InputError, reweight
-from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.records.declaration import Declaration
 
 TEXT = (
     '<arcane version="2" norm="average"><variation name="up"/>'

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import PROJECT, SAMPLE, W_DELTA, W_MC, arcane, read_events, weights_of
 
 from arcane_cli import InputError, reweight
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.records.declaration import Term
 from arcane_cli.method.redistribution import basis
 from arcane_cli.method.redistribution.correction import weight_corrections
 from arcane_cli.method.redistribution.model import Model

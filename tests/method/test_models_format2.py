@@ -7,7 +7,7 @@ from onnx_models import random_network
 from support import W_DELTA, arcane, read_events, weights_of
 
 from arcane_cli import reweight
-from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.records.declaration import Declaration
 
 
 @pytest.mark.parametrize("share", [0.25, 0])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from arcane_cli.cli.common import VARIABLES
-from arcane_cli.method import flavours
 from arcane_cli.method.events import Particles
-from arcane_cli.method.observables import OBSERVABLES, FinalState, thrust
+from arcane_cli.method.observables import flavours
+from arcane_cli.method.observables.kinematics import OBSERVABLES, FinalState, thrust
 
 
 def state_of(*events):

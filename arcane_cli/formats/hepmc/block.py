@@ -17,10 +17,10 @@ from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.particles import final_state
 from arcane_cli.formats.hepmc.run_info import RECORD_PREFIX
 from arcane_cli.formats.hepmc.weight_list import hepmc2_names
-from arcane_cli.method.declaration import Term, own_id
 from arcane_cli.method.events import MAX_WEIGHT, Batch, NamedNumbers, Particles, Role
-from arcane_cli.method.history import MEND_RECORD, Records
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import Term, own_id
+from arcane_cli.method.records.history import MEND_RECORD, Records
 
 # HepMC3's attribute, and the place on HepMC2's E line.
 _SCALE, _PROCESS = ("event_scale", 2), ("signal_process_id", 5)

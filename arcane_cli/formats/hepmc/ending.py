@@ -17,8 +17,8 @@ from arcane_cli.formats.hepmc.merging_veto import CrossSectionSteps
 from arcane_cli.formats.hepmc.nominal import merged_places
 from arcane_cli.formats.hepmc.run_info import DECLARATION, unescape
 from arcane_cli.formats.text.text import Text
-from arcane_cli.method.running import ROUNDING
-from arcane_cli.method.scales import is_event_count
+from arcane_cli.method.normalisation.running_cross_section import ROUNDING
+from arcane_cli.method.normalisation.weight_scales import is_event_count
 
 # Under a plan, the sums of a step are known only at the last event, and are written on it.
 LATE_SUMS = b"\nA 0 %s " % DECLARATION.encode()

@@ -20,9 +20,9 @@ from arcane_cli.formats.hepmc.draft import (
 )
 from arcane_cli.formats.hepmc.run_info import DECLARATION
 from arcane_cli.formats.hepmc.weight_list import WeightList
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import MAX_WEIGHT, Outcome, Role
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, part_id
 
 
 def added_names(spec: OutputSpec) -> list[str]:

@@ -26,7 +26,7 @@ from arcane_cli.formats.hepmc.weight_list import (
     meanings_of,
     unnamed_sherpa_meanings,
 )
-from arcane_cli.method.normalisation import Evidence
+from arcane_cli.method.normalisation.conventions import Evidence
 from arcane_cli.options import ReadOptions
 
 _EVENTS_FOR_BEAMS = 3

@@ -8,9 +8,9 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.formats.hepmc.nominal import is_nominal_name, merged_places, merging_scale
 from arcane_cli.formats.hepmc.weight_list import WeightList
 from arcane_cli.method.events import Role
-from arcane_cli.method.roles import is_extra, known_role
-from arcane_cli.method.running import ROUNDING, Divisor
-from arcane_cli.method.scales import Scale, Scales
+from arcane_cli.method.named_weights.roles import is_extra, known_role
+from arcane_cli.method.normalisation.running_cross_section import ROUNDING, Divisor
+from arcane_cli.method.normalisation.weight_scales import Scale, Scales
 
 _NORMALISATION = ("WeightNormalisation", "EXTRA__WeightNormalisation")
 

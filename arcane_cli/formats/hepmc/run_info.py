@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from arcane_cli.errors import InputError
 from arcane_cli.formats.hepmc.markers import START
 from arcane_cli.formats.hepmc.nuhepmc import TOTAL, TOTAL_ERROR, RunCrossSection
-from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.records.declaration import Declaration
 
 DECLARATION, RECORD_PREFIX = "arcane", "arcane_"
 

@@ -24,8 +24,8 @@ from arcane_cli.formats.hepmc.totals import InputTotals, OutputTotals
 from arcane_cli.formats.outputs import output_stream
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
-from arcane_cli.method.declaration import applied_element
 from arcane_cli.method.events import Outcome
+from arcane_cli.method.records.declaration import applied_element
 
 
 @contextmanager

@@ -18,8 +18,8 @@ from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.method.applied_sums import added_sums
-from arcane_cli.method.declaration import applied_element, late_steps
+from arcane_cli.method.records.applied_sums import added_sums
+from arcane_cli.method.records.declaration import applied_element, late_steps
 from arcane_cli.options import ReadOptions
 
 # Twice that of LHE: few events fit in a block, and each block has a fixed cost.

@@ -19,9 +19,9 @@ from arcane_cli.formats.hepmc.nominal import (
     merged_places,
     merging_scale,
 )
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, own_column
 from arcane_cli.method.events import Role
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, own_column
 
 _TRIALS = re.compile(r"(?i)((EXTRA|IRREG)\W*_*)?NTrials")
 _OURS = re.compile(rf"({W_MC_ID}|{W_DELTA_ID}\w*)$")

@@ -21,13 +21,13 @@ from arcane_cli.formats.lhe.tags import Tags
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.text.text import BLANK, HASH, NEWLINE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
-from arcane_cli.method.declaration import (
+from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, require_weights
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import (
     Term,
     own_id,
 )
-from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles, require_weights
-from arcane_cli.method.history import MEND_RECORD, Records
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.records.history import MEND_RECORD, Records
 
 EVENT_FIELDS = ("NUP", "IDPRUP", "XWGTUP", "SCALUP", "AQEDUP", "AQCDUP")
 PARTICLE_FIELDS = 13

@@ -14,7 +14,7 @@ from arcane_cli.formats.base import OutputSpec
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.header_writer import HeaderWriter
 from arcane_cli.formats.outputs import is_stream
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 Write = Callable[[bytes | memoryview], None]
 

@@ -13,9 +13,9 @@ from arcane_cli.formats.printing import print_weights
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import CLOSE, SPACE
 from arcane_cli.formats.text.tokens import Tokens
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import Outcome, Role
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, part_id
 
 
 class EventWriter:

@@ -10,8 +10,8 @@ from arcane_cli.errors import InputError, quote
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.lhe.markup import closing_tag, mask, on_hash_line, opening_tag, weight_id
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
-from arcane_cli.method.normalisation import Evidence, is_placeholder
+from arcane_cli.method.normalisation.conventions import Evidence, is_placeholder
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, Declaration
 
 Span = tuple[int, int]
 

@@ -13,8 +13,8 @@ from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, Header, Ini
 from arcane_cli.formats.lhe.markup import attribute, closing_tag, opening_tag, weight_id
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, part_id
 from arcane_cli.method.events import Role
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, part_id
 
 _OUR_GROUP = (
     '<weightgroup name="arcane" combine="none">\n'

@@ -19,7 +19,7 @@ from arcane_cli.formats.text.spans import rows_at
 from arcane_cli.formats.text.text import BLANK, SLASH, Text
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.events import MAX_WEIGHT, NamedNumbers, Role
-from arcane_cli.method.roles import POWHEG_COMMENT, Roles
+from arcane_cli.method.named_weights.roles import POWHEG_COMMENT, Roles
 
 WGT, WEIGHTS, WEIGHT, COMMENT = range(4)
 _NAMES = (b"wgt", b"weights", b"weight")

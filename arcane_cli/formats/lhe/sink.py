@@ -13,8 +13,8 @@ from arcane_cli.formats.lhe.event_writer import EventWriter
 from arcane_cli.formats.lhe.header_writer import newline_of
 from arcane_cli.formats.lhe.source import LheSource
 from arcane_cli.formats.outputs import output_stream
-from arcane_cli.method.declaration import applied_element
 from arcane_cli.method.events import Outcome
+from arcane_cli.method.records.declaration import applied_element
 
 
 @contextmanager

@@ -15,9 +15,13 @@ from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
 from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.method.normalisation import Normalisation
-from arcane_cli.method.per_process import CommonScale, common_scale, may_be_per_process
-from arcane_cli.method.statistics import SumsByKey
+from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.method.normalisation.per_process import (
+    CommonScale,
+    common_scale,
+    may_be_per_process,
+)
+from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.options import ReadOptions
 
 BLOCK_SIZE = 1 << 21

@@ -18,8 +18,8 @@ from arcane_cli.errors import BlockFault, InputError, RowFault
 from arcane_cli.formats.base import Block, FileInfo, Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.method.events import Batch, Particles, require_weights
-from arcane_cli.method.history import Records
-from arcane_cli.method.normalisation import Evidence
+from arcane_cli.method.normalisation.conventions import Evidence
+from arcane_cli.method.records.history import Records
 from arcane_cli.options import ReadOptions
 
 _CHUNK_EVENTS = 4096

@@ -15,7 +15,6 @@ from arcane_cli.formats.root.layouts import Layout, unexplained_branches
 from arcane_cli.formats.root.names import VARIATION_PREFIX, record_branch, record_branches
 from arcane_cli.formats.root.particles import read_particles
 from arcane_cli.formats.root.tables import Table
-from arcane_cli.method.declaration import Term
 from arcane_cli.method.events import (
     Batch,
     NamedNumbers,
@@ -23,8 +22,9 @@ from arcane_cli.method.events import (
     Role,
     require_weights,
 )
-from arcane_cli.method.history import MEND_RECORD, Records
-from arcane_cli.method.roles import Roles
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import MEND_RECORD, Records
 
 _SCALE_BRANCHES = ("scale", "Generator_scalePDF", "fac_scale")
 _MEND_FILE = "Correct the program that wrote the file."

@@ -25,10 +25,10 @@ from arcane_cli.formats.root.codecs import default_compression
 from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, branch_names
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.writing import create_file
-from arcane_cli.method.declaration import own_column, part_column
 from arcane_cli.method.events import Outcome, Role
-from arcane_cli.method.history import Records
-from arcane_cli.method.roles import POWHEG_COMMENT
+from arcane_cli.method.named_weights.roles import POWHEG_COMMENT
+from arcane_cli.method.records.declaration import own_column, part_column
+from arcane_cli.method.records.history import Records
 from arcane_cli.options import ReadOptions
 
 _WITHOUT_BRANCH = (

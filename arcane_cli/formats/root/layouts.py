@@ -11,8 +11,8 @@ from arcane_cli.errors import InputError, UsageError, listed
 from arcane_cli.formats.root import names
 from arcane_cli.formats.root.tables import Table
 from arcane_cli.method.events import Role
-from arcane_cli.method.normalisation import Normalisation
-from arcane_cli.method.roles import Roles, matches, whole_name
+from arcane_cli.method.named_weights.roles import Roles, matches, whole_name
+from arcane_cli.method.normalisation.conventions import Normalisation
 from arcane_cli.options import ReadOptions
 
 EFT_COEFFICIENTS = "EFTfitCoefficients"

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from arcane_cli.method.declaration import VARIATION_PREFIX as VARIATION_PREFIX
-from arcane_cli.method.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
+from arcane_cli.method.records.declaration import VARIATION_PREFIX as VARIATION_PREFIX
+from arcane_cli.method.records.declaration import W_DELTA_COLUMN, W_MC_COLUMN, Term
 
 DECLARATION = "arcane"
 EVENTS = "Events"

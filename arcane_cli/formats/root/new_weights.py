@@ -15,8 +15,8 @@ from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.layouts import Layout
 from arcane_cli.formats.root.names import W_DELTA, W_MC, record_branch
 from arcane_cli.formats.root.tables import Table
-from arcane_cli.method.declaration import Term, own_id, part_column
 from arcane_cli.method.events import Outcome, Role
+from arcane_cli.method.records.declaration import Term, own_id, part_column
 
 _USE_FRIEND = "Use --friend, which writes the new weights to a small tree of their own."
 

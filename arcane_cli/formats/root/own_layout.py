@@ -25,7 +25,7 @@ from arcane_cli.formats.root.names import (
     record_branches,
 )
 from arcane_cli.formats.root.writing import Filler, create_file, types_of
-from arcane_cli.method.declaration import Term, plain_labels
+from arcane_cli.method.records.declaration import Term, plain_labels
 
 # In the order of an LHE particle line.
 _WHOLE_FIELDS = ("pdgId", "status", "mother1", "mother2", "color1", "color2")

@@ -24,8 +24,8 @@ from arcane_cli.formats.root.block import RootBlock
 from arcane_cli.formats.root.columns import Numbers
 from arcane_cli.formats.root.layouts import FRIEND, NAMED_RATIOS, find_layout
 from arcane_cli.formats.root.tables import Table, open_table, table_paths
-from arcane_cli.method.declaration import Declaration
-from arcane_cli.method.roles import Roles, matches
+from arcane_cli.method.named_weights.roles import Roles, matches
+from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.options import ReadOptions
 
 EntryRange = tuple[int, int]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, ByteArray, IntArray
-from arcane_cli.formats.text.marks import TILE, WORD, Marks, lowest_bit, pack, tiles
+from arcane_cli.formats.text.character_bits import TILE, WORD, Marks, lowest_bit, pack, tiles
 from arcane_cli.formats.text.spans import rows_at
 
 NEWLINE, SLASH, CLOSE, HASH = b"\n/>#"

@@ -9,7 +9,7 @@ import numpy as np
 from arcane_cli.errors import UsageError
 from arcane_cli.generators.ee.matching import Matching
 from arcane_cli.generators.ee.settings import Setup
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 from arcane_cli.options import PathLike
 from arcane_cli.recording import Beam, Recorder
 from arcane_cli.runtime.progress import progress_bar

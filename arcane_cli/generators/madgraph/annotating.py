@@ -11,7 +11,7 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray
 from arcane_cli.errors import InputError
 from arcane_cli.generators.madgraph import records
-from arcane_cli.method.declaration import Declaration, Term
+from arcane_cli.method.records.declaration import Declaration, Term
 
 _VISIBLE = ("log_scale", "colour_flow", "scale_drawn")
 # In the order of the plug-in's kinds, from 1.

@@ -10,7 +10,7 @@ from arcane_cli.jobs.grid.plans import Plan
 from arcane_cli.jobs.grid.process_plan import ProcessPlan
 from arcane_cli.jobs.grid.receipts import Finished
 from arcane_cli.jobs.rewriting.result import Result
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 
 @dataclass

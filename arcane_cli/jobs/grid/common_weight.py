@@ -11,7 +11,7 @@ import numpy as np
 from arcane_cli.errors import warn
 from arcane_cli.jobs.grid.process_plan import ProcessPlan
 from arcane_cli.jobs.passes.survey import Survey
-from arcane_cli.method.unweighting import Spectrum
+from arcane_cli.method.unweighting.rejection import Spectrum
 from arcane_cli.options import Settings
 
 

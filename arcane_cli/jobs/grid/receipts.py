@@ -12,8 +12,8 @@ from typing import Any
 from arcane_cli.formats.inputs import is_address
 from arcane_cli.formats.outputs import output_stream
 from arcane_cli.jobs.passes.repeats import Glimpse
-from arcane_cli.method.marks import Marks
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.observables.fingerprints import Marks
+from arcane_cli.method.sign_problem import Sums
 from arcane_cli.options import RunOptions
 
 STATE_FOLDER = ".arcane"

@@ -16,7 +16,7 @@ from arcane_cli.jobs.rewriting.convention import unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.stats.samples import Process, Sample
 from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated, with_confirmation
-from arcane_cli.method.statistics import SumsByKey
+from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.options import ReadOptions
 
 FORMATS = ("lhe", "hepmc")

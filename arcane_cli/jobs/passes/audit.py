@@ -8,13 +8,13 @@ from copy import deepcopy
 from dataclasses import replace
 
 from arcane_cli.formats.base import Block, FileInfo
-from arcane_cli.jobs.passes.rationing import Ration
-from arcane_cli.jobs.passes.showing import Showing
-from arcane_cli.method.declaration import Declaration, Term
+from arcane_cli.jobs.passes.particle_test_budget import Ration
+from arcane_cli.jobs.passes.visible_columns import Showing
 from arcane_cli.method.exactness.residuals import CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.exactness.verdict import Verdict, judge
-from arcane_cli.method.history import History
+from arcane_cli.method.records.declaration import Declaration, Term
+from arcane_cli.method.records.history import History
 
 
 class Audit:

@@ -10,13 +10,13 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import RowFault, quote
 from arcane_cli.formats.base import Block, FileInfo
 from arcane_cli.method.events import Role
-from arcane_cli.method.history import History
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.history import History
 from arcane_cli.method.redistribution.correction import (
     CANCELLED,
     Corrector,
     variation_corrections,
 )
-from arcane_cli.method.roles import Roles
 
 # W_Δ comes from sums with the nominal weight, and so has its rounding.
 _ROUNDING = 1e-14

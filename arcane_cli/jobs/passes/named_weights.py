@@ -16,8 +16,8 @@ from arcane_cli.formats.base import Block
 from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task
 from arcane_cli.jobs.passes.weight_scales import WeightScales
 from arcane_cli.method.events import NamedNumbers, Role
-from arcane_cli.method.following import Finding, Tallies, Tally
-from arcane_cli.method.roles import Roles, how_to_say, is_extra, matches, whole_name
+from arcane_cli.method.named_weights.proportionality import Finding, Tallies, Tally
+from arcane_cli.method.named_weights.roles import Roles, how_to_say, is_extra, matches, whole_name
 from arcane_cli.options import Settings
 
 MAX_NAMED_WEIGHTS = 100_000

@@ -12,7 +12,7 @@ from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import ArcaneError, BlockFault, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.method.events import Particles
-from arcane_cli.method.marks import MARKED_EVENTS, MarkIndex, Marks
+from arcane_cli.method.observables.fingerprints import MARKED_EVENTS, MarkIndex, Marks
 
 # A job that does not need a part of the event must not fail on it here.
 _UNREADABLE = (ArcaneError, BlockFault, RowFault)

@@ -10,9 +10,9 @@ from typing import Any, Generic, TypeVar
 from arcane_cli.errors import BlockFault, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.formats.table import open_source
-from arcane_cli.method.contradiction import disagreement, doubt_if_contradicted
-from arcane_cli.method.normalisation import Normalisation, detect
-from arcane_cli.method.statistics import Sums, Trials
+from arcane_cli.method.normalisation.contradiction import disagreement, doubt_if_contradicted
+from arcane_cli.method.normalisation.conventions import Normalisation, detect
+from arcane_cli.method.sign_problem import Sums, Trials
 from arcane_cli.options import ReadOptions
 from arcane_cli.runtime.progress import progress_bar
 from arcane_cli.runtime.workers import ThisProcess, Workers

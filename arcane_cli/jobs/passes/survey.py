@@ -15,7 +15,7 @@ from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
 from arcane_cli.jobs.passes.declared_variations import DeltasById, follow_variations
 from arcane_cli.jobs.passes.named_weights import NamedWeights
-from arcane_cli.jobs.passes.rationing import Ration
+from arcane_cli.jobs.passes.particle_test_budget import Ration
 from arcane_cli.jobs.passes.repeats import warn_if_trained_on
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
@@ -25,16 +25,16 @@ from arcane_cli.jobs.passes.scanning import (
     note_truncation,
     require_single_part,
 )
-from arcane_cli.jobs.passes.showing import Showing
+from arcane_cli.jobs.passes.visible_columns import Showing
 from arcane_cli.manual import manual_page
 from arcane_cli.method.events import Batch
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
-from arcane_cli.method.history import History
+from arcane_cli.method.records.history import History
 from arcane_cli.method.redistribution.correction import weight_corrections
-from arcane_cli.method.redistribution.idling import warn_of_no_correction
-from arcane_cli.method.statistics import Sums, SumsByKey, Trials
-from arcane_cli.method.trade_off import better_choice, trade_off
-from arcane_cli.method.unweighting import ALWAYS_KEPT, Spectrum, magnitudes
+from arcane_cli.method.redistribution.no_effect_warnings import warn_of_no_correction
+from arcane_cli.method.sign_problem import Sums, SumsByKey, Trials
+from arcane_cli.method.unweighting.rejection import ALWAYS_KEPT, Spectrum, magnitudes
+from arcane_cli.method.unweighting.trade_off import better_choice, trade_off
 from arcane_cli.options import Settings
 from arcane_cli.runtime.workers import Workers
 

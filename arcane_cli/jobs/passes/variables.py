@@ -10,10 +10,10 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import InputError, UsageError, quote
 from arcane_cli.formats.base import Block, FileInfo
-from arcane_cli.method.binning import BinRequest, Bins, Extent
-from arcane_cli.method.declaration import Term
-from arcane_cli.method.history import Records
-from arcane_cli.method.observables import OBSERVABLES, FinalState
+from arcane_cli.method.observables.binning import BinRequest, Bins, Extent
+from arcane_cli.method.observables.kinematics import OBSERVABLES, FinalState
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import Records
 
 PATHWAY, PROCESS, SCALE = "pathway", "process", "scale"
 

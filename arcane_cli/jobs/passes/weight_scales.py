@@ -7,9 +7,15 @@ from collections.abc import Mapping
 
 from arcane_cli.errors import listed, quote, warn
 from arcane_cli.formats.base import FileInfo
-from arcane_cli.method.following import Finding, Tally
-from arcane_cli.method.roles import AVERAGE, SUM, Roles
-from arcane_cli.method.scales import Scale, Scales, is_about_event_count, is_event_count, is_near
+from arcane_cli.method.named_weights.proportionality import Finding, Tally
+from arcane_cli.method.named_weights.roles import AVERAGE, SUM, Roles
+from arcane_cli.method.normalisation.weight_scales import (
+    Scale,
+    Scales,
+    is_about_event_count,
+    is_event_count,
+    is_near,
+)
 
 
 class WeightScales:

@@ -24,13 +24,13 @@ from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.reporting.weights import Weights
 from arcane_cli.jobs.stats.summary import Statistics, summarise
 from arcane_cli.jobs.stats.variations import VariationTally
-from arcane_cli.method.binning import Bins, Extent, entries
 from arcane_cli.method.exactness.noise import ratio
-from arcane_cli.method.history import History
-from arcane_cli.method.observables import OBSERVABLES
+from arcane_cli.method.observables.binning import Bins, Extent, entries
+from arcane_cli.method.observables.kinematics import OBSERVABLES
+from arcane_cli.method.records.history import History
 from arcane_cli.method.redistribution.view import UnknownContributions
-from arcane_cli.method.trade_off import trade_off
-from arcane_cli.method.unweighting import Spectrum
+from arcane_cli.method.unweighting.rejection import Spectrum
+from arcane_cli.method.unweighting.trade_off import trade_off
 from arcane_cli.options import ReadOptions, Settings
 
 _FIRST = ("thrust", "ptll", "mll", "leading_pt", "ht")

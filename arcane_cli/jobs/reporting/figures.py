@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from arcane_cli.arrays import FloatArray
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.histograms import Comparison
-from arcane_cli.method.statistics import SumsByKey
+from arcane_cli.method.sign_problem import SumsByKey
 
 BEFORE, AFTER, GREY, PALE = "#d55e00", "#0068ad", "#666666", "#e9e9e9"
 FEWEST_EVENTS = 10

@@ -12,8 +12,8 @@ from arcane_cli.jobs.reporting.histograms import Comparison, WeightSpectra
 from arcane_cli.jobs.stats.summary import Statistics
 from arcane_cli.method.exactness.noise import score_limit
 from arcane_cli.method.exactness.verdict import VariationSummary, Verdict
-from arcane_cli.method.statistics import Sums
-from arcane_cli.method.trade_off import Choice
+from arcane_cli.method.sign_problem import Sums
+from arcane_cli.method.unweighting.trade_off import Choice
 
 _ENOUGH_EVENTS = 30
 

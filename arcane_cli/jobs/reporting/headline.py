@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from arcane_cli.jobs.gains import describe_saving
 from arcane_cli.jobs.reporting.findings import Findings, Kind
+from arcane_cli.jobs.savings_text import describe_saving
 from arcane_cli.jobs.tables import count, events_to_simulate, percent, with_error
 from arcane_cli.method.exactness.noise import score_limit
-from arcane_cli.method.statistics import Sums
-from arcane_cli.method.trade_off import better_choice
+from arcane_cli.method.sign_problem import Sums
+from arcane_cli.method.unweighting.trade_off import better_choice
 
 # The banner is not green if unweighting leaves less than this share of the input's N_eff.
 _TOLERATED_LOSS = 0.5

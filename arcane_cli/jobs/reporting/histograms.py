@@ -13,10 +13,10 @@ from hist import Hist, axis
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.jobs.passes.variables import Variable
 from arcane_cli.jobs.reporting.weights import Weights
-from arcane_cli.method.binning import Bins, entries
 from arcane_cli.method.exactness import noise
 from arcane_cli.method.exactness.noise import Noise
-from arcane_cli.method.statistics import Sums, SumsByKey
+from arcane_cli.method.observables.binning import Bins, entries
+from arcane_cli.method.sign_problem import Sums, SumsByKey
 
 # Ratios to a bin's content mean little unless that is this many errors from 0.
 _SIGNIFICANT = 3.0

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib import resources
 
-from arcane_cli.jobs.gains import COST_MEANING
 from arcane_cli.jobs.reporting import figures
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
+from arcane_cli.jobs.savings_text import COST_MEANING
 from arcane_cli.jobs.tables import COST, count, pb, percent, sums_rows, with_error
-from arcane_cli.jobs.verdicts import (
+from arcane_cli.jobs.verdict_text import (
     describe_reach,
     describe_scope,
     pathway_rows,
@@ -20,7 +20,7 @@ from arcane_cli.jobs.verdicts import (
     verdict_heading,
 )
 from arcane_cli.method.exactness.verdict import Verdict
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 from arcane_cli.version import __version__
 
 _MOST_VERDICTS, _OPEN_VARIABLES = 5, 3

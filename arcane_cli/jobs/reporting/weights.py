@@ -10,8 +10,8 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray
 from arcane_cli.formats.base import Block
-from arcane_cli.method.declaration import W_DELTA_COLUMN, W_MC_COLUMN
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import W_DELTA_COLUMN, W_MC_COLUMN
+from arcane_cli.method.records.history import History, Records
 from arcane_cli.method.redistribution.correction import (
     Corrector,
     FunctionCorrector,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import Verdict

@@ -22,8 +22,8 @@ from arcane_cli.jobs.passes.survey import EventTable, RowTable, Survey, Surveyor
 from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
-from arcane_cli.method.roles import REMEMBERED_AS
-from arcane_cli.method.unweighting import stream_key
+from arcane_cli.method.named_weights.roles import REMEMBERED_AS
+from arcane_cli.method.unweighting.rejection import stream_key
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
 from arcane_cli.version import __version__

@@ -10,7 +10,7 @@ from arcane_cli.errors import quote
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.text.cards import WITH_TAGS, slices_a_process
 from arcane_cli.formats.text.named_settings import SECTION, Difference, differences
-from arcane_cli.method.declaration import stored_number
+from arcane_cli.method.records.declaration import stored_number
 
 _SIGMAS = 6
 # Shards with integrations of their own differ by a little more than their errors say.

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from arcane_cli.formats.base import Source
 from arcane_cli.jobs.passes.repeats import Glimpse
 from arcane_cli.jobs.samples.labels import Label
-from arcane_cli.method.normalisation import Normalisation
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.method.sign_problem import Sums
 
 _SIGMAS = 7
 # Shards with integrations of their own differ by a little more than their errors say.

@@ -10,7 +10,7 @@ from arcane_cli.jobs.passes.spool import open_spool
 from arcane_cli.jobs.stats.local import LocalTally
 from arcane_cli.jobs.stats.parts import PartsTally
 from arcane_cli.jobs.stats.summary import Statistics, summarise
-from arcane_cli.method.binning import bin_request
+from arcane_cli.method.observables.binning import bin_request
 from arcane_cli.options import ReadOptions
 
 

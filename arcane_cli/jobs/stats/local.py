@@ -13,8 +13,8 @@ from arcane_cli.errors import UsageError, warn
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.spool import Spool
 from arcane_cli.jobs.passes.variables import BlockValues, Variable
-from arcane_cli.method.binning import BinRequest, Bins, Extent, entries
-from arcane_cli.method.statistics import Sums, SumsByKey
+from arcane_cli.method.observables.binning import BinRequest, Bins, Extent, entries
+from arcane_cli.method.sign_problem import Sums, SumsByKey
 
 _AUTOMATIC_BINS = 12
 

@@ -18,8 +18,8 @@ from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.survey import no_records, require_records
 from arcane_cli.method.exactness.tally import OFF_F, OFF_P, UNKNOWN_F
-from arcane_cli.method.history import History
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.records.history import History
+from arcane_cli.method.sign_problem import Sums
 
 _FAILED = "The records fail the exactness tests, so only SP and CV² are known."
 _BOUND_ONLY = (

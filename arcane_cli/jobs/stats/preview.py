@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from arcane_cli.formats.base import Block, Source
-from arcane_cli.method.history import History
+from arcane_cli.method.records.history import History
 from arcane_cli.method.redistribution.channel_average import channel_average
 from arcane_cli.method.redistribution.correction import FunctionCorrector, weight_corrections
 from arcane_cli.method.redistribution.view import UnknownContributions
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 # Parsing records costs more than all the rest of `stats`, so by default it stops here.
 PREVIEW_EVENTS = 10_000

@@ -10,10 +10,10 @@ from typing import Any
 from arcane_cli.errors import warn
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.jobs.samples.shards import Shard
-from arcane_cli.method.applied_sums import stored_sums
-from arcane_cli.method.declaration import stored_number
-from arcane_cli.method.normalisation import Normalisation
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.method.records.applied_sums import stored_sums
+from arcane_cli.method.records.declaration import stored_number
+from arcane_cli.method.sign_problem import Sums
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.jobs.stats.preview import Preview, Previewer
 from arcane_cli.jobs.stats.samples import Process, Sample, added
 from arcane_cli.jobs.stats.variations import VariationStatistics, VariationTally
-from arcane_cli.method.contradiction import confirms
-from arcane_cli.method.statistics import Sums, Trials
+from arcane_cli.method.normalisation.contradiction import confirms
+from arcane_cli.method.sign_problem import Sums, Trials
 from arcane_cli.options import ReadOptions
 
 if TYPE_CHECKING:

@@ -14,12 +14,12 @@ from arcane_cli.errors import warn
 from arcane_cli.formats.base import Block, Source
 from arcane_cli.jobs.passes.declared_variations import declared_weights, followed_corrections
 from arcane_cli.jobs.stats.preview import CHANNEL_AVERAGE
-from arcane_cli.method.history import History
+from arcane_cli.method.named_weights.roles import Roles
+from arcane_cli.method.records.history import History
 from arcane_cli.method.redistribution.correction import FunctionCorrector, variation_corrections
 from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.view import UnknownContributions
-from arcane_cli.method.roles import Roles
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 _DEFERRED_ONLY = FunctionCorrector("deferred", deferred_only)
 # The sums of each variation: in the file, after channel averaging, and of what that moves.

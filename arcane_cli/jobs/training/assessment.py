@@ -16,7 +16,7 @@ from arcane_cli.method.redistribution.correction import (
 )
 from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.model import Model
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.sign_problem import Sums
 
 _SIGNIFICANT = 2.0
 _NOTICEABLE = 0.02

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.method.history import Records
+from arcane_cli.method.records.history import Records
 from arcane_cli.method.redistribution.model import shares
 
 SHARE_FLOOR = 1e-6

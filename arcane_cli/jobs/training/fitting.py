@@ -22,8 +22,8 @@ from arcane_cli.jobs.training.descent import Descent, Fit, Loss, Tree, Window
 from arcane_cli.jobs.training.features import Scaling
 from arcane_cli.jobs.training.network import Array, Layers
 from arcane_cli.jobs.training.sample import Sample
-from arcane_cli.method.declaration import Term
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import History, Records
 from arcane_cli.method.redistribution.model import shares
 
 _SIZE_WIDTHS, _WIDTHS = (16, 16), (64, 64, 64)

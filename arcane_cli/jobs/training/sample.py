@@ -15,9 +15,9 @@ from arcane_cli.jobs.passes.audit import Audit
 from arcane_cli.jobs.passes.repeats import SeenEvents
 from arcane_cli.jobs.passes.scanning import each_sample
 from arcane_cli.jobs.passes.survey import require_records
-from arcane_cli.method.declaration import Term
 from arcane_cli.method.events import Batch
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import History, Records
 from arcane_cli.options import ReadOptions
 
 MAX_ROWS = 500_000

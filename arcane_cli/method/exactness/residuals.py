@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.method.declaration import Term
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import History, Records
 
 CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT = "channel-average", "hard-remainder", "shift"
 SAME = 1e-4

@@ -14,12 +14,12 @@ from itertools import combinations
 import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray
-from arcane_cli.method.declaration import Term
 from arcane_cli.method.exactness.axes import SLOTS, Axes, Axis, RangeAxis, Shown
 from arcane_cli.method.exactness.neighbours import Neighbours
 from arcane_cli.method.exactness.noise import binned_moments, binned_sums, moments_of
 from arcane_cli.method.exactness.residuals import SAME, Residuals, closures_of
-from arcane_cli.method.history import History, Records
+from arcane_cli.method.records.declaration import Term
+from arcane_cli.method.records.history import History, Records
 
 # Cuts tend to sit at the ends.
 LATENT_EDGES = np.array(

@@ -13,10 +13,10 @@ import numpy as np
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import ArcaneError, RowFault, quote
 from arcane_cli.manual import manual_page
-from arcane_cli.method.declaration import Declaration
 from arcane_cli.method.events import require_weights
-from arcane_cli.method.history import History, Records
-from arcane_cli.method.redistribution.idling import warn_of_no_remainder
+from arcane_cli.method.records.declaration import Declaration
+from arcane_cli.method.records.history import History, Records
+from arcane_cli.method.redistribution.no_effect_warnings import warn_of_no_remainder
 from arcane_cli.method.redistribution.view import RedistributionFunction, view_of
 
 _SUM_TOLERANCE = 1e-11

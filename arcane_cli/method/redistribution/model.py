@@ -12,8 +12,8 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray
 from arcane_cli.errors import InputError
-from arcane_cli.method.declaration import Declaration
-from arcane_cli.method.history import Records
+from arcane_cli.method.records.declaration import Declaration
+from arcane_cli.method.records.history import Records
 from arcane_cli.method.redistribution.correction import FunctionCorrector
 from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.model_description import (

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.records.declaration import Term
 from arcane_cli.method.redistribution.basis import Basis, BasisFunction, Factor
 from arcane_cli.version import __version__
 

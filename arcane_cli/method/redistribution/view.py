@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from arcane_cli.arrays import BoolArray, FloatArray, first_true
 from arcane_cli.errors import RowFault
-from arcane_cli.method.history import Records
+from arcane_cli.method.records.history import Records
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from support import arcane, stats_json
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError
 from arcane_cli.formats.hepmc import source, splitter
-from arcane_cli.method import observables
+from arcane_cli.method.observables import kinematics
 
 versions = pytest.mark.parametrize("version", [2, 3])
 
@@ -108,10 +108,10 @@ def test_the_thrust_of_many_particles_is_that_of_the_exact_search(monkeypatch):
     p = (p - p.mean(axis=1, keepdims=True)).reshape(-1, 3)
     momentum = np.column_stack([p, np.linalg.norm(p, axis=1)])
     rows = np.arange(events).repeat(count)
-    state = observables.FinalState(events, rows, np.full(len(rows), 22), momentum)
-    climbed = observables.thrust(state)
-    monkeypatch.setattr(observables, "_MANY", count)
-    assert climbed == pytest.approx(observables.thrust(state), abs=1e-4)
+    state = kinematics.FinalState(events, rows, np.full(len(rows), 22), momentum)
+    climbed = kinematics.thrust(state)
+    monkeypatch.setattr(kinematics, "_MANY", count)
+    assert climbed == pytest.approx(kinematics.thrust(state), abs=1e-4)
 
 
 @versions

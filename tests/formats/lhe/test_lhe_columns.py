@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from arcane_cli.formats import printing
 from arcane_cli.formats.text import decimals
+from arcane_cli.formats.text.character_bits import TILE, Marks
 from arcane_cli.formats.text.edits import Edits
-from arcane_cli.formats.text.marks import TILE, Marks
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.formats.text.text import NEWLINE, Text
 from arcane_cli.formats.text.tokens import Tokens

@@ -16,7 +16,7 @@ import arcane_cli
 from arcane_cli import ArcaneError, ReadOptions
 from arcane_cli.formats.lhe import source as lhe_source
 from arcane_cli.formats.lhe import splitter
-from arcane_cli.method.unweighting import Rejection
+from arcane_cli.method.unweighting.rejection import Rejection
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=120)
 # Longer than the part of a file that seeds its random numbers.

@@ -10,7 +10,7 @@ from support import arcane
 from arcane_cli import api
 from arcane_cli.errors import ArcaneWarning, InputError, UsageError
 from arcane_cli.formats.root import tables
-from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.options import ReadOptions
 
 each_kind = pytest.mark.parametrize("kind", ["TTree", "RNTuple"])

@@ -275,6 +275,6 @@ def test_batches_and_workers_change_nothing(tmp_path, monkeypatch):
     source = Folded(400).write(tmp_path / "in.lhe")
     reweight(source, tmp_path / "whole.lhe")
     monkeypatch.setattr("arcane_cli.formats.lhe.source.BLOCK_SIZE", 20_000)
-    monkeypatch.setattr("arcane_cli.method.history._STACKED_ROWS", 60)
+    monkeypatch.setattr("arcane_cli.method.records.history._STACKED_ROWS", 60)
     reweight(source, tmp_path / "parts.lhe", jobs=2)
     assert (tmp_path / "parts.lhe").read_bytes() == (tmp_path / "whole.lhe").read_bytes()

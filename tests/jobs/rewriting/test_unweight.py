@@ -19,7 +19,7 @@ from support import (
 
 import arcane_cli
 from arcane_cli import InputError, ReadOptions, UsageError
-from arcane_cli.method.unweighting import uniforms
+from arcane_cli.method.unweighting.rejection import uniforms
 
 WEIGHTS = np.random.default_rng(0).exponential(size=2000) - 0.2
 

@@ -19,7 +19,7 @@ from support import (
 )
 
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError, reweight, stats
-from arcane_cli.method.binning import Extent
+from arcane_cli.method.observables.binning import Extent
 
 
 def slots(local):

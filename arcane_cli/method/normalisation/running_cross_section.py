@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from arcane_cli.method.statistics import Sums, Trials
+from arcane_cli.method.sign_problem import Sums, Trials
 
 # A running cross section is a sum over these very weights, so only printing tells them apart.
 ROUNDING = 2e-6

@@ -11,7 +11,7 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote
 from arcane_cli.manual import manual_page
-from arcane_cli.method.declaration import Term
+from arcane_cli.method.records.declaration import Term
 
 FACTOR_TOLERANCE = 1e-4
 MEND_RECORD = f"Correct the generator's records; {manual_page('record-format')} gives the rules."

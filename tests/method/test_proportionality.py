@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arcane_cli.method.events import NamedNumbers
-from arcane_cli.method.following import Finding, tally_by_id
+from arcane_cli.method.named_weights.proportionality import Finding, tally_by_id
 
 NOMINALS = {
     "weighted": lambda rng, n: 100 * rng.lognormal(0, 1, n),

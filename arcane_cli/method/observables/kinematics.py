@@ -10,7 +10,7 @@ import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
 from arcane_cli.method.events import Particles
-from arcane_cli.method.thrust_climbing import climbed_sums
+from arcane_cli.method.observables.thrust_climbing import climbed_sums
 
 # Up to this multiplicity, trying every partition is quicker than finding those worth trying.
 _FEW = 7

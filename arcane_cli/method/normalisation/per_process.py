@@ -11,8 +11,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from arcane_cli.method.normalisation import Evidence, Normalisation, agrees, has_unit_weights
-from arcane_cli.method.statistics import Sums, SumsByKey
+from arcane_cli.method.normalisation.conventions import (
+    Evidence,
+    Normalisation,
+    agrees,
+    has_unit_weights,
+)
+from arcane_cli.method.sign_problem import Sums, SumsByKey
 
 KIND = "process"
 

@@ -22,7 +22,7 @@ from arcane_cli.jobs.tables import (
 if TYPE_CHECKING:
     from arcane_cli.jobs.rewriting.result import Result
     from arcane_cli.jobs.stats.preview import Preview
-    from arcane_cli.method.statistics import Sums
+    from arcane_cli.method.sign_problem import Sums
 
 COST_MEANING = (
     f"Events to simulate: how many match the precision of {REFERENCE_EVENTS:,} equal, positive "
@@ -166,7 +166,7 @@ def _tests(result: Result) -> Iterator[str]:
 
 
 def _details(result: Result) -> Iterator[str]:
-    from arcane_cli.method.normalisation import MEANINGS
+    from arcane_cli.method.normalisation.conventions import MEANINGS
 
     verdict = result.verdict
     if verdict and verdict.particle_share is not None and verdict.particle_share < 1:

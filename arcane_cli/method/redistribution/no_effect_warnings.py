@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from arcane_cli.errors import warn
-from arcane_cli.method.declaration import Declaration
+from arcane_cli.method.records.declaration import Declaration
 
 _HARD_REMAINDER = "hard-remainder"
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from arcane_cli.method.running import Divisor, infer_running
-from arcane_cli.method.statistics import Sums, Trials
+from arcane_cli.method.normalisation.running_cross_section import Divisor, infer_running
+from arcane_cli.method.sign_problem import Sums, Trials
 
 MEANINGS = {
     "average": "the mean weight is the cross section",

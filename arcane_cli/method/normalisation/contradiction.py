@@ -5,8 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from arcane_cli.method.normalisation import Evidence, Normalisation, agrees, fixes_scale, is_dummy
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.normalisation.conventions import (
+    Evidence,
+    Normalisation,
+    agrees,
+    fixes_scale,
+    is_dummy,
+)
+from arcane_cli.method.sign_problem import Sums
 
 # Integrations miss by more than their errors say. A running value is of these very weights.
 _SLACK, _RUNNING_SLACK, _SLACK_FOR_WARNING = 0.05, 0.001, 0.01

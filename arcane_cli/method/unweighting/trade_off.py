@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from arcane_cli.method.statistics import Sums
-from arcane_cli.method.unweighting import Spectrum
+from arcane_cli.method.sign_problem import Sums
+from arcane_cli.method.unweighting.rejection import Spectrum
 
 SHARES = (0.001, 0.01, 0.03, 0.1)
 # The default loses much if another choice gives this many times its N_eff, and this much more.

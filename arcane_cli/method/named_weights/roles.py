@@ -16,9 +16,9 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote, warn
-from arcane_cli.method.declaration import W_DELTA_ID, W_MC_ID, Declaration
 from arcane_cli.method.events import NamedNumbers, Outcome, Role
-from arcane_cli.method.following import Finding, tally_by_id
+from arcane_cli.method.named_weights.proportionality import Finding, tally_by_id
+from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, Declaration
 
 POWHEG_COMMENT = "#new weight"
 REMEMBERED_AS = "named_weights"

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 
-from arcane_cli.method.declaration import stored_number
-from arcane_cli.method.statistics import Sums
+from arcane_cli.method.records.declaration import stored_number
+from arcane_cli.method.sign_problem import Sums
 
 
 def stored_sums(step: Mapping[str, str], side: str) -> Sums | None:

@@ -14,8 +14,8 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.formats.base import Source
 from arcane_cli.jobs.passes.scanning import Task
-from arcane_cli.method.history import History, Records
-from arcane_cli.method.unweighting import uniforms
+from arcane_cli.method.records.history import History, Records
+from arcane_cli.method.unweighting.rejection import uniforms
 
 # All particles are read up to either budget, and then a falling share of them.
 EVENT_BUDGET, _PARTICLE_BUDGET = 25_000, 1_000_000

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 from arcane_cli.errors import InputError, quote, warn
 from arcane_cli.manual import manual_page
-from arcane_cli.method.spelling import likely_slips
-from arcane_cli.method.terms import Pathway as Pathway
-from arcane_cli.method.terms import Term as Term
-from arcane_cli.method.terms import check_names
+from arcane_cli.method.records.misspellings import likely_slips
+from arcane_cli.method.records.terms import Pathway as Pathway
+from arcane_cli.method.records.terms import Term as Term
+from arcane_cli.method.records.terms import check_names
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

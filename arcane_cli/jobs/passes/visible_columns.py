@@ -10,14 +10,14 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import BlockFault, RowFault, UsageError
 from arcane_cli.formats.base import Block, FileInfo, Source
-from arcane_cli.jobs.passes.rationing import Ration, rationed
+from arcane_cli.jobs.passes.particle_test_budget import Ration, rationed
 from arcane_cli.jobs.passes.scanning import Task
 from arcane_cli.jobs.passes.variables import PROCESS, SCALE, BlockValues
-from arcane_cli.method import flavours
 from arcane_cli.method.exactness.axes import Axes, Axis, RangeAxis, Shown, ValueAxis
 from arcane_cli.method.exactness.tally import declared_axes
-from arcane_cli.method.history import History
-from arcane_cli.method.observables import OBSERVABLES, FinalState
+from arcane_cli.method.observables import flavours
+from arcane_cli.method.observables.kinematics import OBSERVABLES, FinalState
+from arcane_cli.method.records.history import History
 
 _FINAL, _INCOMING = "the final state", "the initial state"
 _LABELS = {PROCESS: "{:.0f}".format, _FINAL: flavours.name_final, _INCOMING: flavours.name_incoming}

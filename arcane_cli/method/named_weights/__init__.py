@@ -1,0 +1,1 @@
+"""What a new event weight means for an event's other numbers."""

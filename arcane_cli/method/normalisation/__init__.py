@@ -1,0 +1,1 @@
+"""How a file's weights give its cross section."""

@@ -1,0 +1,1 @@
+"""What an event shows, and its bins."""

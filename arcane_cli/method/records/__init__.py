@@ -1,0 +1,1 @@
+"""The pathways to an event, as a file declares and records them."""

@@ -1,0 +1,1 @@
+"""Rejection, and the choice of its reference weight."""
