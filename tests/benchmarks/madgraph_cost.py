@@ -1,4 +1,4 @@
-"""What recording adds to MadGraph's time, beside plain MadGraph and its folding: `make bench-madgraph`.
+"""The cost of recording, beside plain MadGraph and its folding: `make bench-madgraph`.
 
 Times are of the CPU, for the whole command with its start-up.
 """

@@ -2,9 +2,9 @@
 final-state sectors were joined to the others.
 
 A negative event can cancel only against positive ones of another sector that look the same. So in
-any cell of what is visible, the smaller of those two sums bounds the gain. Finer cells give a tighter
-bound, until they are so empty that it comes out too low. The file needs MadGraph's #aMCatNLO lines,
-which it has if reweight_scale is on.
+any cell of what is visible, the smaller of those two sums bounds the gain. Finer cells give a
+tighter bound, until they are so empty that it comes out too low. The file needs MadGraph's
+#aMCatNLO lines, which it has if reweight_scale is on.
 """
 
 import argparse
@@ -25,7 +25,7 @@ def distance(a, b):
 
 
 def cell_of(particles):
-    """The colour flow; the softest parton's p_T, and its distance from the nearest coloured particle."""
+    """The colour flow; the softest parton's p_T, and its distance from the nearest colour."""
     outer = particles[particles[:, 1] != 2]
     coloured = sorted((p for p in outer[2:] if p[4:6].any()), key=lambda p: np.hypot(*p[6:8]))
     softest = next(p for p in coloured if abs(p[0]) != 6)
