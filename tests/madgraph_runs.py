@@ -41,17 +41,18 @@ def use_lhapdf():
     real = Installation.find(os.environ.get("ARCANE_SHERPA")).data / "LHAPDF/PDF4LHC21_40_pdfas"
     sets = WORK / "pdf-sets"
     if not (sets / "pdfsets.index").exists():
-        (sets / "Hundred").mkdir(parents=True)
+        # MadGraph takes only the names and numbers of LHAPDF's own index.
+        name = "NNPDF31_nnlo_as_0118_mc"
+        (sets / name).mkdir(parents=True)
         (sets / real.name).symlink_to(real)
-        info = (real / f"{real.name}.info").read_text()
-        info = re.sub("NumMembers:.*", "NumMembers: 101", info.replace("93300", "900000"))
-        (sets / "Hundred/Hundred.info").write_text(
-            re.sub("ErrorType:.*", "ErrorType: replicas", info)
-        )
+        info = (real / f"{real.name}.info").read_text().replace("93300", "316200")
+        for key, value in {"NumMembers": 101, "ErrorType": "replicas"}.items():
+            info = re.sub(f"{key}:.*", f"{key}: {value}", info)
+        (sets / name / f"{name}.info").write_text(info)
         for i in range(101):
             member = real / f"{real.name}_{i and i % 40 + 1:04}.dat"
-            (sets / f"Hundred/Hundred_{i:04}.dat").symlink_to(member)
-        (sets / "pdfsets.index").write_text(f"93300 {real.name} 1\n900000 Hundred 1\n")
+            (sets / name / f"{name}_{i:04}.dat").symlink_to(member)
+        (sets / "pdfsets.index").write_text(f"93300 {real.name} 1\n316200 {name} 1\n")
     os.environ["LHAPDF_DATA_PATH"] = str(sets)
     os.environ["PATH"] += os.pathsep + str(Path(sys.prefix, "lhapdf/bin"))
 

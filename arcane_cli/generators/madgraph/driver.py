@@ -108,7 +108,24 @@ def _set_in_run_card(**values: object) -> None:
     card.write_text(text, errors="surrogateescape")
 
 
+def _require_pdf_sets(session: Any, numbers: list[int], folder: str) -> None:
+    """In place of MadGraph's step, which downloads sets into LHAPDF, and copies each."""
+    folders = [folder, *os.environ.get("LHAPDF_DATA_PATH", "").split(os.pathsep)]
+    for number in numbers:
+        name = session.lhapdf_pdfsets.get(number, {}).get("filename")
+        if name is None:
+            _refuse(
+                f"LHAPDF knows no set with the lhaid {number}.", "Give that of a set's member 0."
+            )
+        if not any(Path(place, name).is_dir() for place in folders if place):
+            _refuse(
+                f"the PDF set {name} is not installed.",
+                f"Run `lhapdf install {name}`, or add its folder to LHAPDF_DATA_PATH.",
+            )
+
+
 def _launch(session: Any, *options: str) -> None:
+    session.copy_lhapdf_set = lambda *arguments: _require_pdf_sets(session, *arguments)
     session.exec_cmd(" ".join(["launch aMC@NLO -p -f -n arcane", *options]), errorhandling=False)
 
 

@@ -4,18 +4,22 @@ module dice
   use madgraph_includes, only: nexternal
   implicit none
   private
-  public :: tape, start_tape, recorded_tape, replay, hold, release
+  public :: tape, start_tape, recorded_tape, replay, hold, release, rewind_tie_breaker
 
   ! The first draws at a point order its s-channels, which decides the momenta.
   ! Later draws change no contribution.
   type :: tape
-    integer :: length = 0
+    integer :: length = 0, tie_breaker = 0
     real(dp) :: draws(nexternal) = 0
   end type
 
   type(tape) :: recorded_tape, replayed
   integer :: position = 0
   real(dp) :: held = -1
+  ! MadGraph's counter, which picks among diagrams that FxFx clusters alike; see plugin.mk.
+  integer(c_int) :: tie_breaker
+  common/arcane_tie_breaker/tie_breaker
+  bind(c, name='arcane_tie_breaker') :: /arcane_tie_breaker/
 
   interface
     subroutine real_ntuple(x, low, high, axis, channel) bind(c, name='__real_ntuple_')
@@ -29,6 +33,12 @@ contains
 
   subroutine start_tape()
     recorded_tape%length = 0
+    recorded_tape%tie_breaker = tie_breaker
+  end subroutine
+
+  ! It is hidden, and independent of the pathway, so all pathways to an event may share its value.
+  subroutine rewind_tie_breaker()
+    tie_breaker = replayed%tie_breaker
   end subroutine
 
   subroutine replay(earlier)

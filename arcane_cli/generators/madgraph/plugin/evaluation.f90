@@ -2,7 +2,7 @@
 ! weight_lines, as a list of contributions.
 module evaluation
   use, intrinsic :: iso_c_binding, only: c_float, c_int
-  use dice, only: start_tape
+  use dice, only: rewind_tie_breaker, start_tape
   use grid, only: volume_at
   use madgraph_state
   use mint_module, only: nintegrals, ndimmax
@@ -76,6 +76,7 @@ contains
     forced_sector = sector
     volume = volume_at(point)
     call forget_laws()
+    call rewind_tie_breaker()
     total = sigintF(point, volume, collect, integrals)
     total = sigintF(point, volume, finish, integrals)
     total = integrals(1)

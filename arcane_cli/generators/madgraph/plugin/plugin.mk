@@ -18,7 +18,13 @@ arcane.o: $(ARCANE_MODULES:%=$(ARCANE_SOURCE)/%.f90) $(ARCANE_SOURCE)/includes.f
 	$(FC) $(ARCANE_WARNINGS) $(ARCANE_FFLAGS) -O1 -fPIC -I. -I$(LIBDIR) -I$(ARCANE_SOURCE) \
 		-c arcane.f90
 
-arcane_generator: arcane.o orderstags_glob.o $(MINTMC) $(PYTHIA8TARGETS)
+# FxFx's clustering breaks ties with a private counter, which dice.f90 must be able to set.
+arcane_cluster.o: cluster.o
+	objcopy --redefine-sym $$(nm $< | grep -o 'iconf_counter.*')=arcane_tie_breaker \
+		--globalize-symbol arcane_tie_breaker $< $@
+
+arcane_generator: arcane.o orderstags_glob.o $(patsubst cluster.o,arcane_cluster.o,$(MINTMC)) \
+		$(PYTHIA8TARGETS)
 	$(FC) -o $@ arcane_includes.o $^ $(ARCANE_HOOKS:%=-Wl,--wrap=%) $(NLOLIBS) $(APPLLIBS) \
 		$(LINKLIBS) $(FJLIBS) $(FO_EXTRAPATHS) $(FO_EXTRALIBS) $(LDFLAGS) $(PYTHIA8LINKLIBS)
 

@@ -43,7 +43,7 @@ contains
     real(dp), allocatable :: offsets(:, :)
     real(dp) :: ratio
     integer :: unit, kind
-    logical :: fold, sum_hard
+    logical :: fold, sum_hard, warming_up
 
     fold = setting('ARCANE_FOLD') == 1
     sum_hard = setting('ARCANE_HARD_SUM') == 1
@@ -56,6 +56,9 @@ contains
 
     open (newunit=unit, file='arcane.records', access='stream', status='replace')
     write (unit) real([size(variation_ids), variation_ids], dp)
+    ! With FxFx, the first point of a job can get a Born term that no later evaluation repeats.
+    ! An event's place in the job says nothing about its pathway, so leaving it alone is exact.
+    warming_up = ickkw == 3
     do while (next_event(event))
       average_virtual(:, 1) = event%averages
       polyfit = event%fits
@@ -63,7 +66,9 @@ contains
       new_point = .true.
       call replay(event%draws)
       kind = no_record
-      if (event%hard) then
+      if (warming_up) then
+        warming_up = .false.
+      else if (event%hard) then
         if (sum_hard) kind = merge(hard_record, no_record, join_hard(event, result))
       else if (ratio > 0 .or. (fold .and. event%part == 'novi')) then
         kind = merge(soft_record, no_record, join_soft(event, offsets, fold, ratio, result))
