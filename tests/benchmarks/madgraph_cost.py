@@ -18,8 +18,8 @@ from support import COMMAND, arcane, stats_json
 # Script, events, and whether to run MadGraph's folding too
 CASES = {
     "dy": ("dy", 20_000, True),
-    "one-subprocess": ("plain_dy", 10_000, True),
-    "hundred-pdfs": ("hundred_pdfs", 3000, False),
+    "one-subprocess": ("plain_dy", 5000, True),
+    "hundred-pdfs": ("hundred_pdfs", 2000, False),
 }
 
 

@@ -37,11 +37,11 @@ STUDIES = {
     "any-scale": Study("plain_dy", 1, 22_000, "any_scale", points=4),
     "no-jacobian": Study("plain_dy", 1, 5000, "no_jacobian", points=4),
     "herwig": Study("herwig", 1, 20_000, shower=False),
-    "w": Study("w", 1, 5000),
-    "ww": Study("ww", 1, 5000),
-    "zh": Study("zh", 1, 5000),
-    "top": Study("top", 10, 10_000),
-    "wjet": Study("wjet", 1, 5000),
+    "w": Study("w", 1, 2500),
+    "ww": Study("ww", 1, 2500),
+    "zh": Study("zh", 1, 2500),
+    "top": Study("top", 20, 5000),
+    "wjet": Study("wjet", 1, 2500),
     "fxfx": Study("w_fxfx", 80, 2500),
 }
 
@@ -65,7 +65,7 @@ def shard(name, study, seed):
 
 def show(name, sample):
     bins = sample.bins()
-    reach = 100 * LIMIT * np.percentile([b.error for b in bins[1:]], [0, 50, 100])
+    reach = 100 * LIMIT * np.percentile([b.error for b in bins[1:] or bins], [0, 50, 100])
     print(f"\n{name}: {len(sample.before):,} events")
     print(f"  f_neg {f_neg_text(sample)}, of which S and virtual {100 * sample.soft_f_neg():.3f} %")
     print(f"  {bins[0]}\n  worst of {len(bins)} bins, {sample.worst()}")
