@@ -54,7 +54,7 @@ _LAZY = {
     "Pathways": "method.redistribution.view",
     "Result": "jobs.rewriting.result",
     "Statistics": "jobs.stats.summary",
-    "Sums": "method.statistics",
+    "Sums": "method.sign_problem",
     "Verdict": "method.exactness.verdict",
 }
 

@@ -85,3 +85,4 @@ def test_messages_name_only_pages_that_exist_and_by_their_real_place():
 def test_every_public_name_is_listed():
     listed = set(re.findall(r"`(\w+)", (PROJECT / "docs" / "api.md").read_text()))
     assert {*arcane_cli.__all__, *recording.__all__} <= listed
+    assert all(hasattr(arcane_cli, name) for name in arcane_cli.__all__)

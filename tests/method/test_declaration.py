@@ -102,7 +102,7 @@ def test_any_function_that_changes_nothing_is_named(tmp_path):
 def test_one_pathway_with_latents_points_to_a_model(tmp_path):
     rng, ones = np.random.default_rng(0), np.ones((50, 1))
     toy = toys.sample(rng, rng.random(50), ones, 2 * ones, ("standard",), latents=1)
-    with pytest.warns(ArcaneWarning, match="train a model"):
+    with pytest.warns(ArcaneWarning, match="see `arcane train`"):
         reweight(toy.write(tmp_path / "in.lhe"), tmp_path / "out.lhe")
 
 

@@ -212,4 +212,4 @@ def test_plain_stats_imports_none_of_this():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     modules = {name.rpartition(".")[2] for name in done.stdout.split() if "arcane" in name}
     assert "summary" in modules
-    assert not modules & {"binning", "observables", "local", "parts", "spool", "exactness"}
+    assert not modules & {"binning", "kinematics", "local", "parts", "spool", "exactness"}
