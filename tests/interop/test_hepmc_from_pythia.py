@@ -53,7 +53,7 @@ def test_a_showered_output(tmp_path, format, prefix):
 
     arcane("report", showered, "-o", page := tmp_path / "report.html")
     assert np.count_nonzero(seen[prefix + W_MC] < 0) > 20
-    assert "Before and after are the same events" in page.read_text()
+    assert "Both are of the same events" in page.read_text()
 
     arcane_cli.unweight(showered, again := tmp_path / "again.hepmc")
     after = read(again)
