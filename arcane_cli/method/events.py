@@ -159,9 +159,13 @@ class Outcome:
         rows, values = numbers.rows, numbers.values
         w_mc, weight = self.w_mc[rows], self.weight[rows]
         if (i := first_true((w_mc == 0) & (weight != 0))) is not None:
-            name = quote(numbers.ids[numbers.index[i]])
-            cause = f"the weight was 0, so the new value of {name} cannot be derived."
-            raise RowFault(rows[i], cause, "Give it another role with --named-weight.")
+            name = numbers.ids[numbers.index[i]]
+            raise RowFault(
+                rows[i],
+                f"the weight was 0, so the new value of {quote(name)} cannot be derived.",
+                f"Give --named-weight {quote(name + '=absolute', 200)} if it is a variation of "
+                "the weight, or the role copy if it is no weight.",
+            )
         return np.divide(values, w_mc, out=np.zeros(len(rows)), where=w_mc != 0) * weight
 
 

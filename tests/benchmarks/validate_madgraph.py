@@ -37,12 +37,12 @@ STUDIES = {
     "any-scale": Study("plain_dy", 1, 22_000, "any_scale", points=4),
     "no-jacobian": Study("plain_dy", 1, 5000, "no_jacobian", points=4),
     "herwig": Study("herwig", 1, 20_000, shower=False),
-    "w": Study("w", 1, 2500),
-    "ww": Study("ww", 1, 2500),
-    "zh": Study("zh", 1, 2500),
+    "w": Study("w", 1, 5000),
+    "ww": Study("ww", 1, 5000),
+    "zh": Study("zh", 1, 5000),
     "top": Study("top", 20, 5000),
-    "wjet": Study("wjet", 1, 2500),
-    "fxfx": Study("w_fxfx", 80, 2500),
+    "wjet": Study("wjet", 1, 5000),
+    "fxfx": Study("w_fxfx", 10, 20_000),
 }
 
 

@@ -209,8 +209,19 @@ def test_colour_and_progress_are_for_terminals_only(tmp_path):
     assert "reading" not in arcane(*slow).stderr
 
 
+DIES_IN_A_WORKER = """
+import os
+def g(view):
+    if os.getppid() != {tests}:
+        os.kill(os.getpid(), 9)
+    return 0 * view.p
+"""
+
+
 def test_a_killed_worker_is_a_reason_to_retry(large, tmp_path):
-    (tmp_path / "die.py").write_text("import os\ng = lambda view: os.kill(os.getpid(), 9)\n")
-    options = ("--jobs", 2, "--strategy", "die.py:g")
-    done = arcane("reweight", large, "out.lhe", *options, cwd=tmp_path, code=74)
-    assert "worker process died" in done.stderr
+    (tmp_path / "die.py").write_text(DIES_IN_A_WORKER.format(tests=os.getpid()))
+    command = ("reweight", large, "out.lhe", "--strategy", "die.py:g", "--no-unweight", "--jobs")
+    assert "with fewer --jobs" in arcane(*command, 2, cwd=tmp_path, code=74).stderr
+    arcane(*command, 1, cwd=tmp_path)
+    old, new = (stats_json(path)["cross_section"] for path in (large, tmp_path / "out.lhe"))
+    assert new == pytest.approx(old)

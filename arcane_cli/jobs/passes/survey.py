@@ -263,7 +263,10 @@ class Surveyor:
             lines = [f"{info.name}: the records fail the exactness tests, so W_Δ would be biased."]
             lines += verdict.describe_findings(3)
             if not force:
-                lines.append("`arcane check` gives the details; --force reweights regardless.")
+                lines.append(
+                    "`arcane check` gives the details. `arcane unweight` uses no records, and is "
+                    "exact. --force reweights, and assumes that the records are right after all."
+                )
                 raise ExactnessError("\n".join(lines))
             warn("\n".join([*lines, "Going on, because of --force."]))
         if self._events and not self._moved:

@@ -40,15 +40,15 @@ def weights(path):
 
 def test_madspin_scales_every_weight_by_the_branching_ratio(folder):
     (folder / "decay.txt").write_text(
-        "import out.lhe\nset max_weight_ps_point 50\nset Nevents_for_max_weight 20\nset seed 1\n"
+        "import tops.lhe\nset max_weight_ps_point 50\nset Nevents_for_max_weight 20\nset seed 1\n"
         "decay t > w+ b, w+ > e+ ve\nlaunch\n"
     )
     # MadSpin takes the beams of the real emission from this line, and ours has quarks too.
     text = (folder / "out.lhe").read_text()
-    (folder / "out.lhe").write_text(text.replace("generate g g", "generate g p"))
-    before, total = weights(folder / "out.lhe"), stats_json(folder / "out.lhe")
+    (folder / "tops.lhe").write_text(text.replace("generate g g", "generate g p"))
+    before, total = weights(folder / "tops.lhe"), stats_json(folder / "tops.lhe")
     said = python(folder, "mg/MadSpin/madspin", "decay.txt")
-    decayed = folder / "out_decayed.lhe.gz"
+    decayed = folder / "tops_decayed.lhe.gz"
     assert decayed.exists(), said[-2000:]
     after = weights(decayed)
     ratio = after["WEIGHT"][0] / before["WEIGHT"][0]

@@ -27,24 +27,27 @@ def g(view):
         os.kill(os.getpid(), 9)
     return view.p * view.f.sum(1, keepdims=True) / view.p.sum(1, keepdims=True) - view.f
 """
+ONE_THREAD = ("--no-nanny", "--nthreads", "1", "--local-directory", ".")
+
+
+@contextmanager
+def dask_program(folder, program, *arguments):
+    command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
+    command += ["--host", "127.0.0.1", "--scheduler-file", "address.json"]
+    command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 @contextmanager
 def dask_cluster(folder, workers):
     with ExitStack() as cleanup:
-
-        def start(program, *arguments):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
-            command += ["--host", "127.0.0.1", "--scheduler-file", "address.json"]
-            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
-            cleanup.callback(process.wait)
-            cleanup.callback(process.kill)
-            return process
-
-        process = start("scheduler", "--port", "0")
+        process = cleanup.enter_context(dask_program(folder, "scheduler", "--port", "0"))
         for _ in range(workers):
-            start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", folder)
+            cleanup.enter_context(dask_program(folder, "worker", *ONE_THREAD))
         file = folder / "address.json"
         while not (file.exists() and file.read_text().endswith("}")):
             assert process.poll() is None
@@ -161,6 +164,18 @@ def test_it_gives_up_when_the_last_worker_has_gone(shards, tmp_path):
     assert "has no workers left, and 4 of 4 shards are left for writing" in done.stderr
     assert "has had no worker for 1 s" in done.stderr
     assert not list(folder.glob(".*.part"))
+
+
+def test_a_longer_wait_lets_a_late_worker_do_the_batch(shards, tmp_path):
+    with dask_cluster(tmp_path, workers=0) as (address, _):
+        command = ["batch", *shards, "-o", tmp_path / "out", "--seed", "4", "--scheduler", address]
+        assert "--wait SECONDS waits longer" in arcane(*command, "--wait", 1, code=74).stderr
+        waiting = [*COMMAND, *command, "--wait", "200"]
+        with subprocess.Popen(waiting, stderr=subprocess.PIPE, text=True) as process:
+            assert "Waiting up to 200 s" in process.stderr.readline()
+            with dask_program(tmp_path, "worker", *ONE_THREAD):
+                assert process.wait() == 0
+    assert_as_the_planned_pipe(shards, tmp_path / "out")
 
 
 def test_a_scheduler_that_dies_gives_one_error(shards, tmp_path):

@@ -1,61 +1,17 @@
-"""Advice that is taken from a message, and followed as it stands, gives the right number."""
+"""Advice on the cross section and on named weights gives the right number."""
 
-import json
 import re
 import shlex
+from pathlib import Path
 
-import awkward as ak
 import numpy as np
 import producer_files as files
 import pytest
-import root_files
-import shard_files
-import toys
-from click.testing import CliRunner
+from following_advice import advice, follow, mean_of, run, sigma, stats, write
 from hepmc_files import read, sample_text
 from support import event_text, file_text, plain_text, read_events, weights_of
 
-from arcane_cli.cli import main
-
 WEIGHTS = files.spread(400, 500)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def write(name, text):
-    with open(name, "w") as file:
-        file.write(text)
-
-
-def run(command, code=0):
-    """In this process, since there are many."""
-    done = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
-    assert code is None or done.exit_code == code, done.stderr
-    return done
-
-
-def advice(command, pattern):
-    """The options that the command's error or warning gives."""
-    message = run(command, code=None).stderr
-    found = re.search(pattern, message)
-    assert found, message
-    return found[1] if found.groups() else found[0]
-
-
-def follow(command, pattern, role=None):
-    options = advice(command, pattern)
-    return run(f"{command} {options.replace('ROLE', role or '')}")
-
-
-def stats(command):
-    return json.loads(run(f"stats --json {command}").stdout)
-
-
-def sigma(command):
-    return stats(command)["cross_section"]
 
 
 def counted(stated):
@@ -145,11 +101,6 @@ def named(name, values, weights=WEIGHTS, comment=False):
     return file_text(events, header=header)
 
 
-def mean_of(name, ratio=False):
-    events = read_events("out.lhe")
-    return np.mean(weights_of(events, name) * (weights_of(events) if ratio else 1))
-
-
 @pytest.mark.parametrize("command", ["unweight in.lhe out.lhe", "merge in.lhe -o out.lhe"])
 @pytest.mark.parametrize("pattern", [r"--named-weight '\S+'", "--variations ratio"])
 def test_a_ratio_beside_equal_weights(command, pattern):
@@ -184,40 +135,6 @@ def test_a_sum_that_only_seems_a_variation():
     assert weights_of(read_events("out.lhe"), "v").sum() == pytest.approx(500, rel=0.02)
 
 
-def with_variation(toy, values, **options):
-    return toy.text(
-        lambda i: f"<rwgt><wgt id='v'>{values[i]}</wgt></rwgt>\n",
-        "<initrwgt><weight id='v'/></initrwgt>\n",
-        **options,
-    )
-
-
-@pytest.mark.parametrize("pattern", ["--strategy channel-average", "--variations drop"])
-def test_variations_that_a_strategy_would_lose(pattern):
-    toy = toys.two_pathways(2000)
-    write("in.lhe", with_variation(toy, 1.3 * toy.weight))
-    follow("reweight in.lhe out.lhe --strategy hard-remainder", pattern)
-    assert sigma("out.lhe") == pytest.approx(toys.TWO_PATHWAYS_SIGMA, rel=0.04)
-    if "drop" not in pattern:
-        assert mean_of("v") == pytest.approx(1.3 * toys.TWO_PATHWAYS_SIGMA, rel=0.06)
-
-
-def test_a_number_that_does_not_follow_the_weight():
-    toy = toys.two_pathways(2000)
-    write("in.lhe", with_variation(toy, np.resize([40.0, 60.0], 2000)))
-    follow("reweight in.lhe out.lhe", r"--named-weight '\S+'", "copy")
-    assert mean_of("v") == pytest.approx(50, rel=0.02)
-
-
-def test_a_strategy_with_nothing_to_empty():
-    toy = toys.two_pathways(2000)
-    toy.roles = ("standard", "standard")
-    write("in.lhe", toy.text())
-    follow("reweight in.lhe out.lhe --strategy hard-remainder", r"Use (--strategy [\w-]+)")
-    assert stats("out.lhe")["negative_events"] == 0
-    assert sigma("out.lhe") == pytest.approx(toys.TWO_PATHWAYS_SIGMA, rel=0.02)
-
-
 def test_heavy_events():
     weights = np.append(files.spread(2000, 10), 400)
     write("in.lhe", plain_text(weights))
@@ -236,55 +153,10 @@ def test_an_efficiency_out_of_reach():
     assert sigma("out.lhe") == 1
 
 
-@pytest.mark.parametrize("command", ["stats", "merge -o out.lhe"])
-@pytest.mark.parametrize(("mode", "right"), [("add", 400), ("average", 200)])
-def test_files_that_may_be_different_processes(tmp_path, command, mode, right):
-    for seed, value in enumerate((100, 300)):
-        shard_files.madgraph(tmp_path / f"{seed}.lhe", value, 200, seed, f"e+ e- > {seed}")
-    option = advice(f"{command} 0.lhe 1.lhe", f"--combine {mode}")
-    run(f"{command} 0.lhe 1.lhe {option}")
-    assert sigma("out.lhe" if "merge" in command else f"0.lhe 1.lhe {option}") == pytest.approx(
-        right
-    )
-
-
-def test_the_parts_of_a_split_run():
-    toy = toys.two_pathways(3000)
-    for taken, name in enumerate(("S.lhe", "H.lhe")):
-        write(name, toy[toy.taken == taken].text(processes=["1.75 0.01 1 1"]))
-    assert sigma("S.lhe") is None
-    option = advice("stats S.lhe H.lhe", "--combine average")
-    assert sigma(f"S.lhe H.lhe {option}") == pytest.approx(toy.weight.mean())
-
-
-def test_listings_that_cannot_be_joined_as_they_are():
-    write("in.hepmc", files.two_scales(300) + files.two_scales(500, seed=2))
-    command = advice("unweight in.hepmc out.hepmc", r"`arcane (merge)`")
-    run(f"{command} in.hepmc -o out.hepmc")
-    assert (sigma("out.hepmc"), read("out.hepmc")["0"].sum()) == pytest.approx((30, 30))
-
-
-def test_a_plan_for_the_other_step_and_for_another_w_ref():
-    toy = toys.two_pathways(2000)
-    write("in.lhe", toy.text())
-    run("plan in.lhe -o plan.json")
-    command = "unweight in.lhe out.lhe --plan plan.json"
-    run(advice(command, r"`arcane (plan --unweight-only)`") + " in.lhe -o plan.json")
-    advice(f"{command} --efficiency 1", "Give the option to `arcane plan`, which also takes a plan")
-    run("plan plan.json --efficiency 1 -o new.json")
-    run("unweight in.lhe out.lhe --plan new.json")
-    assert sigma("out.lhe") == pytest.approx(toy.weight.mean())
-
-
-def test_the_weight_of_an_unknown_tree():
-    root_files.write("in.root", {"wgts": ak.Array(np.c_[WEIGHTS, 2 * WEIGHTS].tolist())}, tree="t")
-    advice("stats in.root", "--tree NAME and --weight BRANCH")
-    option = advice("stats in.root --tree t --weight wgts", r"--weight '\S+'")
-    assert stats(f"in.root --tree t {option}")["sum_w"] == pytest.approx(WEIGHTS.sum())
-
-
-def test_a_friend_for_weights_that_do_not_fit():
-    root_files.write("in.root", {"genWeight": np.arange(1, 401, dtype=np.int32)})
-    follow("unweight in.root out.root", r"Use (--friend)")
-    friend = root_files.read("out.root", "arcane_friend")
-    assert ak.sum(friend.arcane_weight) == pytest.approx(400 * 401 / 2, rel=0.15)
+def test_the_weight_that_rivet_would_take_for_the_nominal_one():
+    text, right = files.merged(lhe_weight=True)
+    write("in.hepmc", text)
+    command = f"unweight in.hepmc out.hepmc --weight {shlex.quote(files.CENTRAL)} --w-ref 1e-6"
+    follow(command, "--variations drop")
+    assert '"Weight"' not in Path("out.hepmc").read_text()
+    assert sigma("out.hepmc") == pytest.approx(right[files.CENTRAL])
