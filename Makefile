@@ -23,9 +23,10 @@ lhc: $(VENV)/.sherpa
 	$(BIN)/arcane sherpa sample_data/sherpa/dy.yaml build/dy.lhe.gz -n 50000 --seed 1 --work build/sherpa
 	$(BIN)/arcane reweight build/dy.lhe.gz build/dy-reweighted.lhe.gz --overweight 0.01 2>&1
 
+madgraph: EVENTS ?= 20000
 madgraph: $(VENV)/.madgraph
 	mkdir -p build
-	$(BIN)/arcane madgraph sample_data/madgraph/dy.mg5 build/madgraph-dy.lhe.gz -n 20000 --seed 1 \
+	$(BIN)/arcane madgraph sample_data/madgraph/dy.mg5 build/madgraph-dy.lhe.gz -n $(EVENTS) --seed 1 \
 		--jobs 2 --work build/madgraph
 	$(BIN)/arcane reweight build/madgraph-dy.lhe.gz build/madgraph-dy-reweighted.lhe.gz 2>&1
 

@@ -90,8 +90,12 @@ class RunOptions:
     friend: bool = False
 
     def __post_init__(self) -> None:
-        if self.jobs < 1:
-            raise UsageError(f"--jobs must be at least 1, not {self.jobs}.")
+        check_jobs(self.jobs)
+
+
+def check_jobs(jobs: int) -> None:
+    if jobs < 1:
+        raise UsageError(f"--jobs must be at least 1, not {jobs}.")
 
 
 def path_list(paths: PathLike | Sequence[PathLike]) -> list[str]:

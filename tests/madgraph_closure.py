@@ -32,8 +32,8 @@ class Sample(sherpa_closure.Sample):
                 values[name][shown] = column
         return cls(values, names, before, after)
 
-    def soft_f_neg(self):
+    def soft_f_neg(self, weight=0):
         """The part of f_neg that S and virtual events have after the correction."""
-        weights = self.after[:, 0]
+        weights = self.after[:, weight]
         negative = np.maximum(-weights, 0)[self.values["is H, hard"] == 0]
         return negative.sum() / np.abs(weights).sum()

@@ -6,6 +6,7 @@ import click
 
 from arcane_cli.cli import common, generators
 from arcane_cli.generators.madgraph.cures import DESCRIPTIONS, Cures
+from arcane_cli.options import check_jobs
 
 _EXAMPLE = """\b
 With a script such as sample_data/madgraph/dy.mg5:
@@ -28,14 +29,7 @@ With a script such as sample_data/madgraph/dy.mg5:
     help="The folder that holds bin/mg5_aMC. [default: ARCANE_MADGRAPH, or PATH]",
 )
 @generators.work_option("arcane-madgraph")
-@click.option(
-    "--jobs",
-    type=click.IntRange(1),
-    default=1,
-    show_default=True,
-    metavar="N",
-    help="Cores to use.",
-)
+@common.jobs_option
 @click.option(
     "--without",
     type=click.Choice(list(DESCRIPTIONS)),
@@ -72,6 +66,7 @@ def madgraph(
     from arcane_cli.generators.workspace import Workspace
 
     generators.check_request(script, target, events, only_prepare)
+    check_jobs(jobs)
     generators.check_seed("MadGraph", seed, run.SEEDS)
     if target is not None:
         run.check_name(target)

@@ -41,6 +41,12 @@ class Log:
             found = [line.removeprefix(start) for line in file if line.startswith(start)]
         return [line.decode(errors="replace").strip() for line in found]
 
+    def refusal(self, card: str) -> InputError | None:
+        """What our code inside the generator refused, if anything."""
+        if causes := self.said("refuses"):
+            return InputError(f"{card}: {causes[-1]}\n{self.said('advises')[-1]}")
+        return None
+
     def failure(self, what: str, status: int, remedy: str) -> ArcaneError:
         lines = [line for line in self.lines() if not _COURTESY.search(line)]
         marked = [i for i, line in enumerate(lines) if _TROUBLE.search(line)][-4:]

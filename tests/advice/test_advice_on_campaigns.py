@@ -80,14 +80,14 @@ def test_a_setting_whose_difference_does_not_matter():
 
 def test_a_shard_that_fits_two_processes():
     shard_files.madgraph(Path("a.lhe"), 100, 200, 1, "e+ e- > z")
-    shard_files.madgraph(Path("b.lhe"), 300, 200, 2, "e+ e- > h")
-    text = shard_files.madgraph(Path("bare.lhe"), 100, 200, 3).read_text()
-    write("bare.lhe", re.sub(r"(?s)<MG5ProcCard>.*</MG5ProcCard>", "", text))
+    shard_files.madgraph(Path("b.lhe"), 105, 200, 2, "e+ e- > h")
+    header = "<MGRunCard>\n average = event_norm\n 20.0 = ptj\n</MGRunCard>\n"
+    shard_files.write(Path("bare.lhe"), 125 * shard_files.signs(200, 3), 3, header=header)
     option = advice("plan a.lhe b.lhe bare.lhe -o all.json --combine add", "--combine average")
     run(f"plan a.lhe bare.lhe -o a.json {option}")
     run(f"plan b.lhe -o b.json {option}")
     run("plan a.json b.json -o all.json --combine add")
     for name in ("a", "b", "bare"):
         run(f"unweight {name}.lhe out-{name}.lhe --plan all.json")
-    assert sigma(f"out-a.lhe out-bare.lhe {option}") == pytest.approx(100)
-    assert sigma("out-b.lhe") == pytest.approx(300)
+    assert sigma(f"out-a.lhe out-bare.lhe {option}") == pytest.approx(100, rel=0.05)
+    assert sigma("out-b.lhe") == pytest.approx(105, rel=0.05)

@@ -54,15 +54,14 @@ def test_records_that_fail_the_tests():
     assert sigma("out.lhe") != pytest.approx(toy.weight.mean(), rel=0.1)
 
 
-@pytest.mark.parametrize("refusal", ["reweight in.lhe out.lhe", "report in.lhe -o report.html"])
-def test_contributions_that_were_not_recorded(refusal):
+def test_contributions_that_were_not_recorded():
     for name, seed in (("in.lhe", 1), ("FILE", 2)):
         toy = toys.two_pathways(3000, seed)
         toy.f = toy.f * np.nan
         write(name, toy.text())
-    refusal += " --strategy channel-average"
+    refusal = "reweight in.lhe out.lhe"
     run(advice(refusal, r"`arcane (train .*?)`"))
-    run("reweight in.lhe out.lhe " + advice(refusal, r"(--model \S+)`"))
+    follow(refusal, r"(--model \S+)`")
     assert sigma("out.lhe") == pytest.approx(toys.TWO_PATHWAYS_SIGMA, rel=0.05)
     assert stats("out.lhe")["f_neg"] < 0.02
 

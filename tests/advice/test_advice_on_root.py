@@ -33,7 +33,9 @@ def test_a_friend_for_weights_that_do_not_fit():
     [("--tree typo", r"(--tree) one of: (\w+)"), ("--weight tag", r"(--weight): (\w+)")],
 )
 def test_a_tree_or_a_weight_that_is_not_there(options, offer):
-    root_files.write("in.root", {"genWeight": WEIGHTS, "tag": ak.Array(["x"] * 400)}, kind="RNTuple")
+    root_files.write(
+        "in.root", {"genWeight": WEIGHTS, "tag": ak.Array(["x"] * 400)}, kind="RNTuple"
+    )
     option = " ".join(re.search(offer, run(f"stats in.root {options}", None).stderr).groups())
     assert stats(f"in.root {option}")["sum_w"] == pytest.approx(WEIGHTS.sum())
 

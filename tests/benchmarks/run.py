@@ -172,7 +172,7 @@ def hepmc(repeats):
         ratio("the same, keeping nearly every event", copy / most, at_least=3)
     commands = {
         f"`{job}`, {events:,} events": [*ARCANE, job, inputs.showered(events), *rest]
-        for job, *rest in (["stats"], ["unweight", OUT_HEPMC])
+        for job, *rest in (["stats"], ["unweight", OUT_HEPMC], ["merge", "-o", OUT_HEPMC])
         for events in (SHOWERED_EVENTS, 10 * SHOWERED_EVENTS)
     }
     race("Ten times the events, HepMC3", commands, 1)

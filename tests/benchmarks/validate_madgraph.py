@@ -76,6 +76,7 @@ def show(name, sample):
     for i, weight in list(enumerate(sample.names))[2:10]:
         old, new = (np.std(w[:, i] - w[:, 0]) for w in (sample.before, sample.after))
         print(f"  {weight}: f_neg {f_neg_text(sample, i)}; noise of the band × {new / old:.2f}")
+        print(f"    of which S and virtual {100 * sample.soft_f_neg(i):.3f} %")
         print(f"    {sample.total(i)}; {sample.worst(i)}")
 
 
@@ -89,6 +90,9 @@ def main():
         seeds = range(1, study.shards + 1)[: arguments.shards]
         samples, passes = zip(*(shard(name, study, seed) for seed in seeds), strict=True)
         show(name, sample := Sample.joined(samples))
+        if len(samples) > 1:
+            pulls = [part.total().pull ** 2 for part in samples]
+            print(f"  mean squared pull of the shards' σ {np.mean(pulls):.2f}")
         print(f"  `arcane check` passes {sum(passes)} of {len(passes)} shards", flush=True)
         if {sample.worst().pull < LIMIT, *passes} != {study.fault is None}:
             wrong.append(name)

@@ -15,7 +15,7 @@ import time
 import numpy as np
 import pytest
 import toys
-from support import COMMAND, SAMPLE, arcane
+from support import COMMAND, SAMPLE, arcane, stats_json
 
 from arcane_cli import __version__
 from arcane_cli.cli import COMMANDS

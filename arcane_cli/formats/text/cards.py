@@ -76,6 +76,12 @@ def sherpa_run_card(tree: sherpa_settings.Tree) -> str:
     return f"{text}{_OUR_SETTINGS}\n{as_text(sherpa_settings.deciding_settings(tree))}"
 
 
+def run_card_settings(card: str) -> dict[str, str]:
+    """MadGraph's values as they are written, by their names in lower case."""
+    lines = re.findall(r"(?m)^([^#!\n]*)=[ \t]*(\w+)", card)
+    return {setting.lower(): " ".join(value.split()) for value, setting in lines}
+
+
 def _madgraph(text: str) -> dict[str, list[str]]:
     found = {}
     labels: dict[str, list[str]] = {}
@@ -107,10 +113,9 @@ def _madgraph(text: str) -> dict[str, list[str]]:
 
 
 def _madgraph_run(text: str) -> dict[str, str]:
-    pairs = (line.lower().rpartition("=") for line in _lines(_element(text, "MGRunCard"), "#!"))
     found = {}
-    for written, _, name in pairs:
-        key, value = name.strip(), canonical(written.strip().strip("'\""))
+    for key, written in run_card_settings(_element(text, "MGRunCard")).items():
+        value = canonical(written.lower().strip("'\""))
         value = _LOGICAL.get(value.strip("."), value)
         # Cards list different cuts that are switched off.
         is_off = _MADGRAPH_CUT.fullmatch(key) and value in ("0", "-1", "{}")

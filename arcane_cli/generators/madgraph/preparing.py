@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import require_extra
+from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.installation import (
@@ -98,7 +99,7 @@ class _FromScript:
         self._write_process(steps, tools)
         steps.run("edit_cards", edits=[str(edit) for edit in self.script.edits])
         run_card = (steps.folder / "Cards/run_card.dat").read_text(errors="replace")
-        refusals.check_settings(steps.name, refusals.run_card_settings(run_card))
+        refusals.check_settings(steps.name, run_card_settings(run_card))
         _configure(steps.folder, tools.options)
         steps.run("integrate")
 

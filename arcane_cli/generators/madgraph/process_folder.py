@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import InputError
+from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.installation import read_options, require_validated
@@ -26,6 +28,8 @@ _DECISIVE = (
     "SubProcesses/P*/GF*/mint_grids",
     "SubProcesses/P*/GF*/res_1.dat",
 )
+_EDITED_BY_HAND = ("SubProcesses/cuts.f", "SubProcesses/setscales.f", "Cards/FKS_params.dat")
+_TIME_TO_COPY = 60  # seconds, for a folder whose copying gave every file a new time
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class ProcessFolder:
         history = [line for _, line in commands(read_text(path / "Cards/proc_card_mg5.dat"))]
         refusals.check_processes(name, processes_of(history))
         run_card, param_card = path / "Cards/run_card.dat", path / "Cards/param_card.dat"
-        settings = refusals.run_card_settings(read_text(run_card))
+        settings = run_card_settings(read_text(run_card))
         refusals.check_settings(str(run_card), settings)
         refusals.check_parameters(str(param_card), read_text(param_card))
         folder = cls(path, settings)
@@ -54,6 +58,12 @@ class ProcessFolder:
             raise InputError(
                 f"{name} was integrated with MadGraph's own folding, so its bounds do not hold "
                 "for single points.\nIntegrate it again with folding = 1, 1, 1."
+            )
+        if folder.integrated and (edited := folder._edited_since_integration()):
+            raise InputError(
+                f"{edited} is newer than the integration, so the cross section and the bounds may "
+                "be those of other code.\nIntegrate the folder again with MadGraph. If only the "
+                "file's time has changed, touch the files SubProcesses/P*/GF*/mint_grids."
             )
         return folder
 
@@ -80,6 +90,12 @@ class ProcessFolder:
 
     def copy_to(self, copy: Path) -> None:
         copy_folder(self.path, copy, _is_not_a_result)
+
+    def _edited_since_integration(self) -> Path | None:
+        grids = self.path.glob("SubProcesses/P*/GF*/mint_grids")
+        integrated = max((file.stat().st_mtime for file in grids), default=math.inf)
+        files = filter(Path.exists, (self.path / name for name in _EDITED_BY_HAND))
+        return next((f for f in files if f.stat().st_mtime > integrated + _TIME_TO_COPY), None)
 
     def _was_folded(self) -> bool:
         inputs = (read_text(file) for file in self.path.glob("SubProcesses/P*/GF*/input_app.txt"))

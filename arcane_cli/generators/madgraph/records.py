@@ -17,12 +17,12 @@ VISIBLE = slice(4, 7)
 WEIGHT, VARIANCE = 7, 8
 VARIATIONS = 9  # from here on: all after the correction, and then all before it
 _ROWS_AT_ONCE = 32
-_FIRST_WEIGHT_ID = 1000
+_FIRST_WEIGHT_ID = 1001
 
 
-def _variation_numbers(file: Path) -> list[int]:
-    count = int(np.fromfile(file, count=1)[0])
-    return [int(number) for number in np.fromfile(file, count=count, offset=8)]
+def _variation_count(file: Path) -> int:
+    """It stands before the rows."""
+    return int(np.fromfile(file, count=1)[0])
 
 
 def rows_written(file: Path) -> int:
@@ -30,16 +30,14 @@ def rows_written(file: Path) -> int:
     size = file.stat().st_size // 8
     if size == 0:
         return 0
-    variations = int(np.fromfile(file, count=1)[0])
-    return max(0, size - 1 - variations) // (VARIATIONS + 2 * variations)
+    return (size - 1) // (VARIATIONS + 2 * _variation_count(file))
 
 
 class Records:
     """MadGraph shuffles the events of its jobs together, but keeps the order of each job's."""
 
     def __init__(self, files: Sequence[Path]) -> None:
-        numbers = _variation_numbers(files[0])
-        self.variations = [str(_FIRST_WEIGHT_ID + number) for number in numbers]
+        self.variations = [str(_FIRST_WEIGHT_ID + i) for i in range(_variation_count(files[0]))]
         self._next: dict[tuple[float, ...], tuple[FloatArray, Iterator[FloatArray]]] = {}
         for file in files:
             self._advance(self._rows(file))
@@ -61,7 +59,7 @@ class Records:
     def _rows(self, file: Path) -> Iterator[FloatArray]:
         """Keeps no file open, since there can be thousands of jobs."""
         width = VARIATIONS + 2 * len(self.variations)
-        offset = 8 * (1 + len(self.variations))
+        offset = 8
         while (rows := np.fromfile(file, count=_ROWS_AT_ONCE * width, offset=offset)).size:
             offset += rows.nbytes
             yield from rows.reshape(-1, width)

@@ -77,6 +77,14 @@ RULES = (
         "a biased weight depends on the pathway taken, and a unit weight carries no cross section",
         "Set it to average or sum, with no bias function.",
     ),
+    # Its reweight_xsec_events.f works them out from an array of momenta that it never fills.
+    Rule(
+        "dynamical_scale_choice",
+        "-1",
+        lambda value: len(re.findall(r"\d+", value)) <= 1,
+        "this version of MadGraph writes wrong weights for every choice after the first",
+        "Keep the first, and make a sample of its own for each other choice.",
+    ),
     _beam_rule("lpp1"),
     _beam_rule("lpp2"),
     Rule(
@@ -139,8 +147,3 @@ def check_parameters(name: str, param_card: str) -> None:
             f"{name}: a scan makes several samples, and this command writes one.\n"
             "Run it once for each value."
         )
-
-
-def run_card_settings(text: str) -> dict[str, str]:
-    lines = re.findall(r"(?m)^([^#!\n]*)=[ \t]*(\w+)", text)
-    return {setting.lower(): value.strip() for value, setting in lines}

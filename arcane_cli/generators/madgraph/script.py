@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from arcane_cli.errors import InputError, MissingInputError, accessing, quote
+from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
 
 _LARGEST = 1 << 24
@@ -162,7 +163,7 @@ class Script:
         if re.search(r"(?m)^\s*launch\b", text) and "<MGRunCard>" not in text:
             raise ValueError(_later_step("reweight"))
         refusals.check_parameters(str(card), text)
-        settings = refusals.run_card_settings(text)
+        settings = run_card_settings(text)
         if "ebeam1" in settings:
             self.settings = settings
         self.edits.append(card)

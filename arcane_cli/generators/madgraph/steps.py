@@ -65,8 +65,8 @@ class Steps:
 
     def _failure(self, status: int) -> ArcaneError:
         self._keep_logs_of_failed_jobs()
-        if causes := self.log.said("refuses"):
-            return InputError(f"{self.name}: {causes[-1]}\n{self.log.said('advises')[-1]}")
+        if refusal := self.log.refusal(self.name):
+            return refusal
         if causes := self.log.said("fails"):
             return InputError(
                 f"{self.name}: the plug-in stopped, since {causes[-1]}\nIts records would be "

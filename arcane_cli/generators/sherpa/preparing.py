@@ -58,9 +58,8 @@ class Launcher:
         return self.sherpa.environment(folder)
 
     def failure(self, status: int, log: Log) -> ArcaneError:
-        if causes := log.said("refuses"):
-            return InputError(f"{self.card.name}: {causes[-1]}\n{log.said('advises')[-1]}")
-        return log.failure(f"Sherpa, on {self.card.name},", status, "")
+        name = self.card.name
+        return log.refusal(name) or log.failure(f"Sherpa, on {name},", status, "")
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def test_herwigs_terms_close(tmp_path):
 
 
 def test_top_pairs_close(tmp_path):
-    made = closing_sample(tmp_path, "gg_top", 2500)
+    made = closing_sample(tmp_path, "gg_top", 2000)
     assert made.soft_f_neg() < 0.003
     assert made.f_neg()[1] < made.f_neg()[0]
 

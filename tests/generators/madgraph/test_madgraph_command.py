@@ -25,6 +25,7 @@ from support import COMMAND, W_MC, arcane, read_events, stats_json, weights_of
 from arcane_cli.errors import InputError
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
+from arcane_cli.generators.madgraph.process_folder import ProcessFolder
 
 pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
 
@@ -78,6 +79,17 @@ def test_a_folder_whose_cards_changed_after_the_integration_is_refused(tmp_path)
     assert "changed since the integration, in MLL_SF." in message
 
 
+def test_a_folder_whose_cuts_were_edited_after_the_integration_is_refused(tmp_path):
+    folder = plain_folder(script("herwig"), tmp_path / "process")
+    grids = list(folder.glob("SubProcesses/P*/GF*/mint_grids"))
+    os.utime(folder / "SubProcesses/cuts.f", (later := time.time() + 600, later))
+    message = madgraph(folder, "-", 10, work=tmp_path / "work", code=65).stderr
+    assert "cuts.f is newer than the integration" in message
+    for file in grids:
+        os.utime(file, (later, later))
+    assert ProcessFolder.read(str(folder)).integrated
+
+
 def test_each_cure_has_a_switch(tmp_path):
     def soft_and_hard(*without):
         options = [word for cure in without for word in ("--without", cure)]
@@ -90,6 +102,15 @@ def test_each_cure_has_a_switch(tmp_path):
     assert 0 < len(folded) < len(soft)
     assert folded != soft[: len(folded)]
     assert soft_and_hard("virtual", "fold") == [[], hard]
+
+
+def test_more_points_leave_fewer_negative_weights(tmp_path):
+    left = []
+    for points in (1, 16):
+        madgraph(script("herwig"), tmp_path / "events.lhe", 300, "--points", points)
+        arcane("reweight", tmp_path / "events.lhe", tmp_path / "out.lhe", "--no-unweight")
+        left.append(stats_json(tmp_path / "out.lhe")["f_neg"])
+    assert left[1] < left[0]
 
 
 def test_a_campaign_on_nodes_with_no_compiler(tmp_path):

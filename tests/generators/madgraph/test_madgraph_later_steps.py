@@ -61,11 +61,16 @@ def test_madspin_scales_every_weight_by_the_branching_ratio(folder):
     arcane("reweight", decayed, folder / "twice.lhe", code=65)
 
 
-def test_the_reweighting_module_finds_no_contributions_of_the_pathway_taken(folder):
+def test_the_reweighting_module_stops_rather_than_use_the_pathway_taken(folder):
+    # Its first step for each event. The matrix elements that come next take minutes to compile.
     code = (
-        "import sys; sys.path.insert(0, 'mg'); from madgraph.various import lhe_parser\n"
-        "events = lhe_parser.EventFile(sys.argv[1])\n"
-        "print('with lists:', sum(event.parse_nlo_weight() is not None for event in events))"
+        "import sys; sys.path.insert(0, 'mg')\n"
+        "from madgraph.interface.reweight_interface import ReweightInterface, lhe_parser\n"
+        "event = next(lhe_parser.EventFile(sys.argv[1]))\n"
+        "try: ReweightInterface().calculate_nlo_weight(event)\n"
+        "finally: print('contributions:', hasattr(event, 'nloweight'))"
     )
-    assert "with lists: 300\n" in python(folder, "-c", code, "events.lhe")
-    assert "with lists: 0\n" in python(folder, "-c", code, "out.lhe")
+    assert "contributions: True" in python(folder, "-c", code, "events.lhe")
+    said = python(folder, "-c", code, "out.lhe")
+    assert "contributions: False" in said
+    assert "no attribute 'nloweight'" in said

@@ -58,6 +58,7 @@ def test_the_shipped_scripts_are_accepted(path):
         (GOOD + "set ickkw 4", "ickkw is '4'"),
         (GOOD + "set ickkw -1", "ickkw is '-1'"),
         (GOOD + "set event_norm bias", "biased weight"),
+        (GOOD + "set dynamical_scale_choice [-1, 3]", "Keep the first"),
         (GOOD + "set lpp1 0", "two proton beams"),
         (GOOD + "set systematics_program systematics", "reweight_scale"),
         (GOOD + "set mt scan:[170,175]", "once for each value"),
@@ -168,7 +169,7 @@ EVENTS = [event(100, -4, -6), event(200, 4, 8), event(300, 4, 5)]
 def annotated(tmp_path, events, pieces):
     files = [tmp_path / f"job{i}" for i in range(len(JOBS))]
     for file, rows in zip(files, JOBS, strict=True):
-        np.concatenate([[1, 1], *rows]).astype(float).tofile(file)
+        np.concatenate([[1], *rows]).astype(float).tofile(file)
     text = (
         '<LesHouchesEvents version="3.0">\n  <header>\n<initrwgt><weight id="1001">mur=2</weight>'
         "</initrwgt>\n  </header>\n  <init>\n2212 2212 6500 6500 0 0 0 0 -4 1\n"

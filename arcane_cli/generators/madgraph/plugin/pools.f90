@@ -3,7 +3,7 @@ module pools
   use madgraph_state, only: dp
   use messages, only: fail
   use scale_laws, only: as_density, as_mass
-  use variations, only: forget_terms, sums, variation_ids, varied_sums
+  use variations, only: forget_terms, sums, variation_count, varied_sums
   implicit none
   private
   public :: pool, verdict, open_pool, settle, regular, virtual, taken, require_own
@@ -58,7 +58,7 @@ contains
     type(pool), intent(in) :: joined
     integer, intent(in) :: own_kind
     real(dp), intent(in) :: ratio
-    real(dp) :: recipe(2, 2), weights(2), densities(2), varied(sums, size(variation_ids))
+    real(dp) :: recipe(2, 2), weights(2), densities(2), varied(sums, variation_count)
     recipe = 1/sum(joined%density)
     if (joined%density(regular) > 0) then
       recipe(:, regular) = ratio*recipe(:, regular)

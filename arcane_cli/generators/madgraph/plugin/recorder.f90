@@ -13,7 +13,7 @@ module recorder
   use observer, only: accepted_event, next_event, note_point
   use pools, only: verdict
   use soft_events, only: join_soft
-  use variations, only: prepare_variations, variation_ids
+  use variations, only: prepare_variations, variation_count
   use virtual_share
   implicit none
   private
@@ -55,7 +55,7 @@ contains
     if (setting('ARCANE_VIRTUAL') == 1) ratio = density_ratio()
 
     open (newunit=unit, file='arcane.records', access='stream', status='replace')
-    write (unit) real([size(variation_ids), variation_ids], dp)
+    write (unit) real(variation_count, dp)
     ! With FxFx, the first point of a job can get a Born term that no later evaluation repeats.
     ! An event's place in the job says nothing about its pathway, so leaving it alone is exact.
     warming_up = ickkw == 3
@@ -99,7 +99,7 @@ contains
         sign(1.0_dp, event%contribution), log(event%scale), real(colour_label(written), dp)
     end associate
     if (kind == no_record) then
-      write (unit) (0.0_dp, i=1, 3 + 2*size(variation_ids))
+      write (unit) (0.0_dp, i=1, 3 + 2*variation_count)
     else
       write (unit) merge(1.0_dp, 0.0_dp, result%scale_was_drawn), result%weight, result%variance, &
         result%varied, result%varied_before

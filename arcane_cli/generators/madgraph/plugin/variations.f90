@@ -1,13 +1,13 @@
 ! Scale and PDF variations of sums of contributions, in the order of MadGraph's named weights.
 module variations
-  use extra_weights, only: dyn_scale, lhaPDFid, lhaPDFsetname, lpdfvar, lscalevar, nmemPDF, &
-                           scalevarF, scalevarR
+  use extra_weights, only: lhaPDFid, lhaPDFsetname, lpdfvar, lscalevar, nmemPDF, scalevarF, &
+                           scalevarR
   use madgraph_state
   use weight_lines, only: bjx, cpower, orderstag, parton_pdg, QCDpower, scales2, wgt
   use lookup, only: table
   implicit none
   private
-  public :: prepare_variations, variation_ids, sums, forget_terms, add_term, varied_sums
+  public :: prepare_variations, variation_count, sums, forget_terms, add_term, varied_sums
 
   ! Each term enters three sums: of the regular pathways, the virtual ones, and the one taken.
   integer, parameter :: sums = 3
@@ -21,21 +21,16 @@ module variations
   integer :: term_count = 0
   ! Many terms share a PDF value or a coupling, which cost more than all else.
   type(table) :: partons, couplings
-  ! Counted from 1, as in the event file. Those of further dynamical scales are left out.
-  integer, allocatable, protected :: variation_ids(:)
+  integer, protected :: variation_count = 0
 
 contains
 
   subroutine prepare_variations()
-    integer :: id, tag, set, i
-    allocate (variation_ids(0), terms(256))
-    id = 0
+    integer :: set
+    allocate (terms(256))
     if (do_rwgt_scale) then
       call get_orderstags_glob_infos()
-      do tag = 0, order_tag_count
-        variation_ids = [variation_ids, (id + i, i=1, scale_count(1))]
-        id = id + sum([(scale_count(i), i=1, dyn_scale(0))])
-      end do
+      variation_count = scale_count()*(order_tag_count + 1)
     end if
     if (.not. do_rwgt_pdf) return
     do set = 2, lhaPDFid(0)
@@ -45,12 +40,11 @@ contains
       if (nmemPDF(set) == 1) nmemPDF(set) = 0
     end do
     call InitPDFm(1, 0)
-    variation_ids = [variation_ids, (id + i, i=1, sum(nmemPDF(:lhaPDFid(0)) + 1))]
+    variation_count = variation_count + sum(nmemPDF(:lhaPDFid(0)) + 1)
   end subroutine
 
-  integer function scale_count(choice)
-    integer, intent(in) :: choice
-    scale_count = merge(nint(scalevarR(0))*nint(scalevarF(0)), 1, lscalevar(choice))
+  integer function scale_count()
+    scale_count = merge(nint(scalevarR(0))*nint(scalevarF(0)), 1, lscalevar(1))
   end function
 
   subroutine forget_terms()
@@ -65,7 +59,7 @@ contains
     real(dp), intent(in) :: shares(sums)
     real(dp), parameter :: picobarn = 389379660
     integer :: beam
-    if (size(variation_ids) == 0) return
+    if (variation_count == 0) return
     if (term_count == size(terms)) terms = [terms, terms]
     term_count = term_count + 1
     associate (new => terms(term_count), squared => scales2(:, line))
@@ -86,12 +80,12 @@ contains
   end subroutine
 
   function varied_sums() result(values)
-    real(dp) :: values(sums, size(variation_ids)), by_tag(sums, 0:order_tag_count)
+    real(dp) :: values(sums, variation_count), by_tag(sums, 0:order_tag_count)
     real(dp) :: densities(partons%rows), strengths(couplings%rows, nint(scalevarR(0)))
     integer :: done, block, r, f, set, member
     done = 0
     if (do_rwgt_scale) then
-      block = scale_count(1)
+      block = scale_count()
       do f = 1, merge(nint(scalevarF(0)), 1, lscalevar(1))
         densities = parton_densities(scalevarF(f))
         do r = 1, merge(nint(scalevarR(0)), 1, lscalevar(1))
