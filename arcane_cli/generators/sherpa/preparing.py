@@ -127,6 +127,11 @@ def _integrate(
 def _compile_libraries(folder: Path, environment: dict[str, str], log: Log) -> None:
     MAKE.find("Sherpa")
     tools = {"CMAKE": CMAKE.find("Sherpa")[0], "CXX": " ".join(CXX.find("Sherpa"))}
+    # Reading Sherpa's headers is most of the work, and Amegic writes hundreds of small files.
+    (folder / "unity.cmake").write_text("set(CMAKE_UNITY_BUILD ON)\n")
+    tools["CMAKE_TOOLCHAIN_FILE"] = environment.get(
+        "CMAKE_TOOLCHAIN_FILE", str(folder / "unity.cmake")
+    )
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 2
     command = ["bash", "makelibs", "-j", str(min(cores, 8))]
     with running(command, folder, environment | tools, log) as process:
