@@ -10,7 +10,9 @@ module evaluation
   implicit none
   private
   public :: loop_value, last_loop, last_sector, evaluate, reuse_loop, find_sectors
-  public :: sectors, sector_chance, soft_configuration, kept_share
+  public :: sectors, sector_chance, soft_configuration, kept_share, born_type
+
+  integer, parameter :: born_type = 2 ! among the kinds of contribution
 
   type :: loop_value
     real(dp) :: total = 0, by_order(amp_split_size) = 0

@@ -17,6 +17,7 @@ module observer
     integer :: sector, configuration, matching(nexternal)
     integer :: flavour ! among those of the Born process for S, and of the configuration for H
     logical :: hard
+    logical :: tried_sectors(fks_configs) ! before its own trials
     type(tape) :: draws
     type(loop_value) :: loop
     ! MadGraph's approximation to the loop, of either kind, by coupling order
@@ -30,8 +31,10 @@ module observer
 
 contains
 
-  subroutine note_point(point)
+  subroutine note_point(point, tried_sectors)
     real(dp), intent(in) :: point(ndimmax)
+    logical, intent(in) :: tried_sectors(fks_configs)
+    event%tried_sectors = tried_sectors
     event%part = part
     event%point = point
     event%sector = last_sector

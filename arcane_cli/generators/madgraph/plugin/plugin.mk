@@ -4,8 +4,8 @@ include makefile
 ARCANE_SOURCE = ../arcane
 
 # In the order of their use. They are one unit, which is quicker to compile.
-ARCANE_MODULES = state messages dice grid lattice scale_laws appearances evaluation observer \
-	virtual_share lookup variations pools soft_events hard_events recorder
+ARCANE_MODULES = state messages dice grid lattice scale_laws appearances evaluation warm_up \
+	observer virtual_share lookup variations pools soft_events hard_events recorder
 ARCANE_HOOKS = ntuple_ get_mc_integer_ binothlha_ add_write_info_ include_shape_in_shower_scale_ \
 	__mint_module_MOD_gen _gfortran_cpu_time_4
 # MadGraph's common blocks have gaps, and we must declare them alike.

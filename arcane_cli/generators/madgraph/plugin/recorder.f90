@@ -15,6 +15,7 @@ module recorder
   use soft_events, only: join_soft
   use variations, only: prepare_variations, variation_count
   use virtual_share
+  use warm_up, only: tried_sectors, was_warm
   implicit none
   private
 
@@ -28,9 +29,11 @@ contains
     integer(c_int) :: step, part_number
     real(dp) :: point(ndimmax)
     integer, parameter :: one_event = 1, last_step = 3
+    logical :: tried_before(fks_configs)
     if (step == one_event) then
+      tried_before = tried_sectors
       call generate_counting(part_number, point)
-      call note_point(point)
+      call note_point(point, tried_before)
     else
       call real_generate(integrand, step, part_number, point)
       if (step == last_step) call record_all()
@@ -43,7 +46,7 @@ contains
     real(dp), allocatable :: offsets(:, :)
     real(dp) :: ratio
     integer :: unit, kind
-    logical :: fold, sum_hard, warming_up
+    logical :: fold, sum_hard
 
     fold = setting('ARCANE_FOLD') == 1
     sum_hard = setting('ARCANE_HARD_SUM') == 1
@@ -56,9 +59,6 @@ contains
 
     open (newunit=unit, file='arcane.records', access='stream', status='replace')
     write (unit) real(variation_count, dp)
-    ! With FxFx, the first point of a job can get a Born term that no later evaluation repeats.
-    ! An event's place in the job says nothing about its pathway, so leaving it alone is exact.
-    warming_up = ickkw == 3
     do while (next_event(event))
       average_virtual(:, 1) = event%averages
       polyfit = event%fits
@@ -66,12 +66,12 @@ contains
       new_point = .true.
       call replay(event%draws)
       kind = no_record
-      if (warming_up) then
-        warming_up = .false.
-      else if (event%hard) then
-        if (sum_hard) kind = merge(hard_record, no_record, join_hard(event, result))
-      else if (ratio > 0 .or. (fold .and. event%part == 'novi')) then
-        kind = merge(soft_record, no_record, join_soft(event, offsets, fold, ratio, result))
+      if (was_warm(event%tried_sectors)) then
+        if (event%hard) then
+          if (sum_hard) kind = merge(hard_record, no_record, join_hard(event, result))
+        else if (ratio > 0 .or. (fold .and. event%part == 'novi')) then
+          kind = merge(soft_record, no_record, join_soft(event, offsets, fold, ratio, result))
+        end if
       end if
       call write_record(unit, event, kind, result)
     end do

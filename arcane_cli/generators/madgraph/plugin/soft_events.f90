@@ -17,7 +17,6 @@ module soft_events
   private
   public :: join_soft
 
-  integer, parameter :: born_type = 2
   ! These contributions have no say in which configuration gives the shower scale.
   integer, parameter :: born_like_types(*) = [2, 3, 7, 14, 15]
 

@@ -5,6 +5,7 @@ module virtual_share
   use grid, only: mean_bound, virtual_bound
   use madgraph_state, only: dp, part
   use mint_module, only: ans, ndimmax, nintegrals
+  use warm_up, only: note_trial
   implicit none
   private
   public :: real_generate, generate_counting, density_ratio
@@ -41,6 +42,7 @@ contains
     real(dp), external :: sigintF
     if (step == 0) trials(counted) = trials(counted) + 1
     counting_integrand = sigintF(point, volume, step, integrals)
+    if (step == 0) call note_trial()
   end function
 
   ! An unbiased estimate. How many trials an event took says nothing about the event itself.
