@@ -35,7 +35,12 @@ def cell_of(particles):
 
 
 def could_share_its_scale(particles, scale):
-    """Below this floor, SCALUP is the ceiling of the sector's own Born point."""
+    """Whether it could to 1 %, and whether it could exactly.
+
+    Below its floor, SCALUP is the ceiling of the sector's own Born point. The floor is a function
+    of the massless momenta, and final-state sectors give a quark its mass in another way. So two
+    events at the floor agree in both momenta and SCALUP only if their partons are gluons.
+    """
     partons = sorted(
         (p for p in particles[2:] if abs(p[0]) in PARTONS), key=lambda p: np.hypot(*p[6:8])
     )
@@ -46,7 +51,8 @@ def could_share_its_scale(particles, scale):
         floor = np.hypot(*(partons[0] + partons[1])[6:8]) - softer * apart / 2
     else:
         floor = np.hypot(*partons[1][6:8]) - softer / 2
-    return scale > 0.99 * floor
+    nearly = scale > 0.99 * floor
+    return nearly, nearly and (scale > 1.01 * floor or all(p[0] == 21 for p in partons))
 
 
 def main():
@@ -59,12 +65,13 @@ def main():
         kind, _, emitter = map(int, text.partition("#aMCatNLO")[2].split()[:3])
         if kind == 2:
             particles, scale = particles_in(text), float(text.split("\n")[1].split()[3])
-            shares = could_share_its_scale(particles, scale)
+            shares = (True, True, True, *could_share_its_scale(particles, scale))
             events.append((cell_of(particles), emitter > 2, weight, shares))
-    for depth, label in enumerate(("colour flow", "p_T", "distance", "SCALUP"), 1):
+    labels = ("colour flow", "p_T", "distance", "SCALUP to 1 %", "SCALUP exactly")
+    for depth, label in enumerate(labels, 1):
         sums = Counter()
         for cell, final, weight, shares in events:
-            if shares or label != "SCALUP":
+            if shares[depth - 1]:
                 sums[cell[:depth], final, weight > 0] += abs(weight)
         gain = sum(
             min(size, sums[cell, True, True] + (sums[cell, False, True] if final else 0))
