@@ -56,7 +56,7 @@ STUDIES = {
     "zjets-short-chains": Study("zjets", 1, 20_000, fault="short_chains"),
     "zjets-leading-colour": Study("zjets", 8, 20_000, (LEADING_COLOUR,)),
     "zjets-no-h-veto": Study("zjets", 1, 20_000, (LEADING_COLOUR_WITHOUT_H_VETO,)),
-    "zjets-example": Study("zjets", 2, 20_000, (AS_IN_SHERPAS_EXAMPLE,)),
+    "zjets-example": Study("zjets", 1, 20_000, (AS_IN_SHERPAS_EXAMPLE,)),
     "zjets-lo": Study("zjets_lo", 9, 30_000),
     "zjets-lo-no-jacobian": Study("zjets_lo", 1, 20_000, fault="no_jacobian"),
     "zjets-lo-scales": Study("zjets_lo", 1, 10_000, (SEVEN_SCALES,)),
