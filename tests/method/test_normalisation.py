@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pylhe
 import pytest
+import shard_files
 from support import event_text, file_text, plain_text, read_events, weights_of
 
 import arcane_cli
@@ -255,3 +256,11 @@ def test_madgraphs_unit_weight_is_the_outputs(tmp_path):
     arcane_cli.unweight(tmp_path / "in.lhe", tmp_path / "out.lhe")
     stated = re.search(r"Unit wgt *: *(\S+)", (tmp_path / "out.lhe").read_text())[1]
     assert float(stated) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("events", "right"), [(10, 120), (200, None)])
+def test_only_a_few_of_madgraphs_events_can_all_be_positive_by_chance(tmp_path, events, right):
+    header = "<MGVersion>3.5.7</MGVersion>\n" + shard_files.madgraph_header("p p > z", 10, 1, 100)
+    path = shard_files.write(tmp_path / "in.lhe", [120.0] * events, 1, header=header, xsecup=100)
+    with pytest.warns(ArcaneWarning, match="100 pb"):
+        assert arcane_cli.stats(path).cross_section == right

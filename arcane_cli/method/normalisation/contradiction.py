@@ -16,6 +16,7 @@ from arcane_cli.method.sign_problem import Sums
 
 # Integrations miss by more than their errors say. A running value is of these very weights.
 _SLACK, _RUNNING_SLACK, _SLACK_FOR_WARNING = 0.05, 0.001, 0.01
+_LEAST_CHANCE = 1e-4
 
 
 def doubt_if_contradicted(found: Normalisation, evidence: Evidence, sums: Sums) -> Normalisation:
@@ -31,7 +32,8 @@ def doubt_if_contradicted(found: Normalisation, evidence: Evidence, sums: Sums) 
         abs(value - stated) > 2.5 * spread or not sums.negative_events
     )
     slack = _RUNNING_SLACK if evidence.running else _SLACK
-    if not gross and _within_errors(found, evidence, sums, slack):
+    by_chance = _could_lack_negative_weights(evidence, sums, stated / value if value else 0)
+    if not gross and (by_chance or _within_errors(found, evidence, sums, slack)):
         return found
     doubt = f"the weights then give {value:.6g} pb, and {evidence.stated_as} is {stated:.6g} pb"
     return replace(found, to_pb=None, error=None, doubt=doubt, contradicted=True)
@@ -55,6 +57,14 @@ def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | 
         f"the weights give {value:.6g} ± {found.error or 0:.2g} pb, but {evidence.stated_as} is "
         f"{stated:.6g} pb. The weights are used{'; --norm xsecup keeps the other' * usable}."
     )
+
+
+def _could_lack_negative_weights(evidence: Evidence, sums: Sums, mean_sign: float) -> bool:
+    """A few of MadGraph's events may all be positive, and their scatter then shows no error."""
+    signed = evidence.producer == "MadGraph" and evidence.idwtup == -4
+    if not (signed and sums.equal_magnitudes and not sums.negative_events and 0 < mean_sign < 1):
+        return False
+    return ((1 + mean_sign) / 2) ** sums.events > _LEAST_CHANCE
 
 
 def _within_errors(found: Normalisation, evidence: Evidence, sums: Sums, slack: float) -> bool:
