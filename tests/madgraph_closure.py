@@ -32,6 +32,17 @@ class Sample(sherpa_closure.Sample):
                 values[name][shown] = column
         return cls(values, names, before, after)
 
+    @staticmethod
+    def variance(before, after):
+        """Where one sign is rare, one large correction makes up for many tiny ones.
+
+        A sample may lack it. But among weights of one size, a new weight is the mean of the old
+        ones, so the fall in their squares gives the variance all the same.
+        """
+        scatter = sherpa_closure.Sample.variance(before, after)
+        of_one_size = np.ptp(np.abs(before)) < 1e-6 * np.abs(before).max()
+        return max(scatter, (before**2 - after**2).sum() * of_one_size)
+
     def soft_f_neg(self, weight=0):
         """The part of f_neg that S and virtual events have after the correction."""
         weights = self.after[:, weight]

@@ -61,9 +61,14 @@ class Sample:
         return type(self)(values, self.names, self.before[mask], self.after[mask])
 
     def total(self, weight=0, name="σ"):
-        change = self.after[:, weight] - self.before[:, weight]
-        size = self.before[:, weight].sum()
-        return Bin(name, change.sum() / size, np.sqrt((change**2).sum()) / abs(size))
+        before, after = self.before[:, weight], self.after[:, weight]
+        error = np.sqrt(self.variance(before, after))
+        return Bin(name, (after - before).sum() / before.sum(), error / abs(before.sum()))
+
+    @staticmethod
+    def variance(before, after):
+        """Of the summed corrections."""
+        return ((after - before) ** 2).sum()
 
     def bins(self, weight=0):
         found = [self.total(weight)]
@@ -73,7 +78,7 @@ class Sample:
             for low, high in itertools.pairwise(edges):
                 inside = (column >= low) & (column < high)
                 if (inside & changed).sum() >= FEWEST_EVENTS:
-                    part = Sample({}, self.names, self.before[inside], self.after[inside])
+                    part = type(self)({}, self.names, self.before[inside], self.after[inside])
                     found.append(part.total(weight, f"{name} in [{low:g}, {high:g})"))
         return found
 
