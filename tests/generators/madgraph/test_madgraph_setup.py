@@ -166,9 +166,9 @@ JOBS = ([row(100, 1, -1, 0.5, 0.25, -1.5), row(300, 0, 1, 0, 0, 0)], [row(200, 2
 EVENTS = [event(100, -4, -6), event(200, 4, 8), event(300, 4, 5)]
 
 
-def annotated(tmp_path, events, pieces):
-    files = [tmp_path / f"job{i}" for i in range(len(JOBS))]
-    for file, rows in zip(files, JOBS, strict=True):
+def annotated(tmp_path, events, pieces, jobs=JOBS):
+    files = [tmp_path / f"job{i}" for i in range(len(jobs))]
+    for file, rows in zip(files, jobs, strict=True):
         np.concatenate([[1], *rows]).astype(float).tofile(file)
     text = (
         '<LesHouchesEvents version="3.0">\n  <header>\n<initrwgt><weight id="1001">mur=2</weight>'
@@ -212,3 +212,15 @@ def test_events_that_do_not_fit_their_records_end_the_run(tmp_path, events, word
     with pytest.raises(InputError, match=words):
         annotated(tmp_path, events, pieces)
     assert b"</LesHouchesEvents>" not in b"".join(pieces)
+
+
+def test_madgraphs_rounding_may_spoil_a_rare_variation_but_not_many(tmp_path):
+    jobs = [[row(100 + i, 1, 1, 0.5, 1, 2) for i in range(200)]]
+
+    def with_misses(count):
+        events = [event(100 + i, 4, 8.2 if i < count else 8) for i in range(200)]
+        return annotated(tmp_path, events, [], jobs)
+
+    assert with_misses(1).read_text().count("#arcane soft") == 200
+    with pytest.raises(InputError, match=r"weight 1001 is 2\.05"):
+        with_misses(4)
