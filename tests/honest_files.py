@@ -128,6 +128,19 @@ def variations(rng, events):
     return toy
 
 
+def mirrored(rng, events):
+    """As POWHEG's: many pathways of weight ±1, and a rare large factor for a broken bound."""
+    v = rng.random((events, 3))
+    f = (rng.normal(size=(events, 20)) + v[:, :1]) * rng.lognormal(0, 1, (events, 20))
+    excess = np.maximum(1, np.abs(f) / rng.choice([2, 10, np.inf]))
+    drawn = np.abs(f) / excess
+    toy = toys.sample(rng, v, drawn / drawn.sum(axis=1, keepdims=True), f, ("standard",) * 20, 0)
+    own = np.arange(events), toy.taken
+    toy.p, toy.density = np.abs(f), np.abs(f[own])
+    toy.weight, toy.factor = np.sign(f[own]), excess[own]
+    return toy
+
+
 def _unweighted(make):
     def unweighted(rng, events):
         toy = make(rng, 3 * events)
@@ -147,6 +160,7 @@ KINDS = {
     **{
         m.__name__: m for m in (noisy_density, sudakov_estimate, signed_density, folded, variations)
     },
+    "mirrored": mirrored,
 }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from support import PROJECT
 
+from arcane_cli.generators import interface
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
@@ -77,7 +78,8 @@ def changed_plugin(folder, name, text, replacement):
 def generate(given, target, events, seed, fault=None, **cures):
     """What `arcane madgraph` does, but for the fault."""
     source = changed_plugin(target.parent, *FAULTS[fault]) if fault else SOURCE
-    return run.generate(prepared(given, source), str(target), events, seed, Cures(**cures), JOBS)
+    asked = run.MadGraphRun(prepared(given, source), events, seed, Cures(**cures), JOBS)
+    return interface.generate(asked, str(target)).log
 
 
 def set_in_run_card(folder, **values):

@@ -8,6 +8,7 @@ from pathlib import Path
 import yaml
 from support import PROJECT
 
+from arcane_cli.generators import interface
 from arcane_cli.generators.sherpa import run
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import SOURCE
@@ -94,9 +95,9 @@ def prepared(card, source=SOURCE):
 def generate(card, target, events, seed, fault=None):
     """What `arcane sherpa` does, but for the fault."""
     source = faulty_source(target.parent, fault) if fault else SOURCE
-    return run.generate(
-        prepared(card, source), str(target), run.format_of(str(target)), events, seed
-    )
+    name = str(target)
+    asked = run.SherpaRun(prepared(card, source), name, run.format_of(name), events, seed)
+    return interface.generate(asked, name).log
 
 
 def plain_sherpa(card, folder, events, seed, *settings):

@@ -46,9 +46,9 @@ def test_the_blocks_of_a_page_run_in_order(tmp_path, page):
         run(language, code, tmp_path)
 
 
-# These two need a card and their generator, so generators/ runs their examples.
+# These need their generator, so generators/ runs their examples.
 @pytest.mark.parametrize(
-    "command", ["", *(name for name in COMMANDS if name not in ("madgraph", "sherpa"))]
+    "command", ["", *(name for name in COMMANDS if name not in ("madgraph", "powheg", "sherpa"))]
 )
 def test_each_help_ends_in_an_example_that_runs_in_an_empty_folder(tmp_path, command):
     example = arcane(*command.split(), "--help").stdout.decode().partition("Example:\n")[2]

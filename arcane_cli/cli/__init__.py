@@ -17,6 +17,7 @@ COMMANDS = (
     "check",
     "generate",
     "madgraph",
+    "powheg",
     "sherpa",
     "train",
     "plan",

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 
 from arcane_cli.cli import common
 from arcane_cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from arcane_cli.generators.interface import Generation
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -52,10 +54,15 @@ def check_seed(generator: str, seed: int | None, seeds: int) -> None:
         raise UsageError(f"{generator}'s --seed goes from 0 to {seeds - 1:,}.")
 
 
-def say_written(generator: str, events: int, target: str, cures: Sequence[str], log: Path) -> None:
-    common.say(
-        f"Wrote {events:,} event{'s' * (events != 1)} to "
-        f"{'standard output' if target == '-' else target}, with records to\n"
-        + "".join(f"  {cure}\n" for cure in cures)
-        + f"{generator}'s log is {log}."
-    )
+def run(generation: Generation, target: str) -> None:
+    from arcane_cli.generators.interface import generate
+
+    written = generate(generation, target)
+    lines = [
+        f"Wrote {written.events:,} event{'s' * (written.events != 1)} to "
+        f"{'standard output' if target == '-' else target}, with records to",
+        *(f"  {cure}" for cure in written.cures),
+    ]
+    if written.log:
+        lines.append(f"{written.generator}'s log is {written.log.path}.")
+    common.say("\n".join(lines))

@@ -61,6 +61,7 @@ def madgraph(
     SCRIPT is an mg5_aMC script for a process with [QCD], or a process folder that MadGraph wrote;
     if that is integrated, its grids are used. OUT is an LHE file, or - for a pipe.
     """
+    from arcane_cli.generators.interface import require_lhe_name
     from arcane_cli.generators.madgraph import run
     from arcane_cli.generators.madgraph.preparing import prepare
     from arcane_cli.generators.workspace import Workspace
@@ -69,12 +70,10 @@ def madgraph(
     check_jobs(jobs)
     generators.check_seed("MadGraph", seed, run.SEEDS)
     if target is not None:
-        run.check_name(target)
+        require_lhe_name("MadGraph", target)
     prepared = prepare(script, installation, Workspace(Path(work).absolute(), common.say), jobs)
     if target is None or events is None:
         common.say(f"Prepared {script} in {prepared.runnable.parent}.")
         common.emit(str(prepared.integrated))
         return
-    cures = Cures(without, points)
-    log = run.generate(prepared, target, events, seed, cures, jobs)
-    generators.say_written("MadGraph", events, target, cures.applied, log.path)
+    generators.run(run.MadGraphRun(prepared, events, seed, Cures(without, points), jobs), target)

@@ -75,5 +75,4 @@ def sherpa(
         common.say(f"Prepared {card} in {prepared.integration}.")
         common.emit(str(prepared.launcher.plugin))
         return
-    log = run.generate(prepared, target, format_name, events, seed)
-    generators.say_written("Sherpa", events, target, log.said("applies"), log.path)
+    generators.run(run.SherpaRun(prepared, target, format_name, events, seed), target)

@@ -5,22 +5,25 @@ from __future__ import annotations
 import ctypes
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import ArcaneError, FileAccessError, InputError
+from arcane_cli.formats.inputs import using_temporary_folder
 from arcane_cli.runtime.progress import progress_bar
 
 _SET_PARENT_DEATH_SIGNAL = 1
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _TROUBLE = re.compile(r"(?i)\berror\b|thrown|signal|not found|cannot|exception|terminate")
 _COURTESY = re.compile(r"[│┌└├]|LHAPDF.*cite|Eur\.Phys\.J|unsupported development|Exiting Sherpa")
-_TAIL = 1 << 16
+_HEAD, _TAIL = 1 << 20, 1 << 16
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,21 @@ class Log:
             file.seek(max(0, self.path.stat().st_size - _TAIL))
             text = _COLOUR.sub("", file.read().decode(errors="replace"))
         return [line.strip() for line in text.splitlines() if line.strip()]
+
+    def outline(self) -> str:
+        """The start and the end, which are all of a short one."""
+        with self.path.open("rb") as file:
+            start = file.read(_HEAD)
+            file.seek(max(len(start), self.path.stat().st_size - _TAIL))
+            return (start + file.read()).decode(errors="replace")
+
+    def kept(self, name: str) -> Log:
+        """A copy in the temporary folder, of a log that would go with its scratch folder."""
+        with using_temporary_folder():
+            handle, path = tempfile.mkstemp(".log", f"arcane-{name}-")
+            os.close(handle)
+            shutil.copyfile(self.path, path)
+        return Log(Path(path))
 
     def said(self, what: str) -> list[str]:
         """The plug-in's lines that begin with `Arcane <what>:`."""

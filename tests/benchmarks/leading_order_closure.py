@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from sherpa_runs import SOURCE, prepared, write_card
 
+from arcane_cli.generators.interface import generate
 from arcane_cli.generators.sherpa import run
 
 FIRST_SEED, EVENTS = 1001, 20_000
@@ -70,7 +71,8 @@ def made(folder, shards):
     next(iter(settings["PROCESSES"][0].values()))["2->3"] = {"Enhance_Factor": 4}
     card.write_text(yaml.safe_dump(settings, sort_keys=False))
     for seed in range(FIRST_SEED, FIRST_SEED + shards):
-        run.generate(prepared(card, source), str(folder / "events.hepmc"), "hepmc", EVENTS, seed)
+        target = str(folder / "events.hepmc")
+        generate(run.SherpaRun(prepared(card, source), target, "hepmc", EVENTS, seed), target)
         yield folder / "events.hepmc"
 
 

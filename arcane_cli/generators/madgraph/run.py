@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import subprocess
+from dataclasses import dataclass
 from pathlib import Path
 
-from arcane_cli.errors import InputError, UsageError
-from arcane_cli.formats.compression import codec_for_name
-from arcane_cli.formats.outputs import is_stream, output_stream
+from arcane_cli.errors import InputError
 from arcane_cli.formats.text.cards import run_card_settings
+from arcane_cli.generators.interface import Write, Written
 from arcane_cli.generators.madgraph import records
 from arcane_cli.generators.madgraph.annotating import annotate
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.preparing import PROCESS, Prepared
 from arcane_cli.generators.madgraph.steps import Steps, base_environment
-from arcane_cli.generators.programs import Log
-from arcane_cli.generators.workspace import scratch_folder
 from arcane_cli.runtime.progress import progress_bar
 
 # MadGraph's generator has no more seeds than this, and takes 0 to mean "the next one".
@@ -26,25 +24,22 @@ _RECORDS = f"SubProcesses/P*/GF*/{records.FILE_NAME}"
 _EVENTS = "Events/arcane/events.lhe.gz"
 
 
-def check_name(target: str) -> None:
-    name = Path(target).stem if codec_for_name(target) else target
-    if not (is_stream(target) or name.lower().endswith((".lhe", ".lhef"))):
-        raise UsageError(
-            f"MadGraph writes LHE files, and {target} is not named like one.\n"
-            "End the name in .lhe, with .gz or the like if you wish."
-        )
+@dataclass(frozen=True)
+class MadGraphRun:
+    prepared: Prepared
+    events: int
+    seed: int | None  # None for the card's
+    cures: Cures
+    jobs: int
 
-
-def generate(
-    prepared: Prepared, target: str, events: int, seed: int | None, cures: Cures, jobs: int
-) -> Log:
-    """With no seed, the card's is used."""
-    stem = Path(prepared.name).resolve().stem
-    log = prepared.work.new_log(stem + ("" if seed is None else f"-seed{seed}"))
-    with scratch_folder() as scratch, output_stream(target) as write:
-        folder = scratch / PROCESS
+    def write_events(self, folder: Path, write: Write) -> Written:
+        prepared, events, seed = self.prepared, self.events, self.seed
+        stem = Path(prepared.name).resolve().stem
+        log = prepared.work.new_log(stem + ("" if seed is None else f"-seed{seed}"))
+        folder = folder / PROCESS
         copy_folder(prepared.runnable, folder)
-        Steps(prepared.name, folder, base_environment() | cures.environment(), jobs, log).run(
+        environment = base_environment() | self.cures.environment()
+        Steps(prepared.name, folder, environment, self.jobs, log).run(
             "generate",
             lambda process: _wait(process, folder, events),
             events=events,
@@ -62,7 +57,7 @@ def generate(
                 )
             except InputError as error:
                 raise InputError(f"{prepared.name}: {error} The log is {log.path}.") from None
-    return log
+        return Written("MadGraph", events, self.cures.applied, log)
 
 
 def _wait(process: subprocess.Popen[bytes], folder: Path, events: int) -> int:

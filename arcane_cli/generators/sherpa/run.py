@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import UsageError, accessing, warn
-from arcane_cli.formats.compression import codec_for_name
-from arcane_cli.formats.outputs import is_stream, output_stream
-from arcane_cli.generators.programs import Log, running
+from arcane_cli.formats.outputs import is_stream
+from arcane_cli.generators.interface import Write, Written, has_suffix
+from arcane_cli.generators.programs import running
 from arcane_cli.generators.sherpa.preparing import HARD_PROCESS_ONLY, Prepared, seed_settings
-from arcane_cli.generators.workspace import scratch_folder
 from arcane_cli.runtime.progress import progress_bar
 
 # Sherpa's generator has no more seeds than this, and takes 0 to mean 1234.
@@ -38,9 +37,8 @@ FORMATS = {
 
 
 def format_of(target: str, given: str | None = None) -> str:
-    name = Path(target).stem if codec_for_name(target) else target
     for format_name, known in FORMATS.items():
-        if name.lower().endswith(known.suffixes):
+        if has_suffix(target, known.suffixes):
             if given not in (None, format_name):
                 raise UsageError(
                     f"the name {target} contradicts --format {given}.\nChange one of them."
@@ -54,39 +52,44 @@ def format_of(target: str, given: str | None = None) -> str:
     )
 
 
-def generate(
-    prepared: Prepared, target: str, format_name: str, events: int, seed: int | None
-) -> Log:
-    """Without a seed, the card's is used."""
-    launcher, form = prepared.launcher, FORMATS[format_name]
-    output = f"events.{format_name}"
-    settings = [*form.settings, *([] if seed is None else seed_settings(seed or SEEDS))]
-    log = prepared.work.new_log(launcher.card.stem + ("" if seed is None else f"-seed{seed}"))
-    if launcher.card.settings.get("EVENT_OUTPUT") not in (None, "", "None"):
-        warn(f"the events go to {target} alone, and not to the card's EVENT_OUTPUT.")
-    reading, writing = os.pipe()
-    with (
-        open(reading, "rb", buffering=0) as pipe,
-        open(writing, "wb") as their_end,
-        scratch_folder() as folder,
-        output_stream(target) as write,
-    ):
-        environment = prepared.lay_out(folder)
-        environment["ARCANE_RUN_CARD"] = launcher.card.header(form.settings)
-        (folder / output).symlink_to(f"/dev/fd/{writing}")
-        inputs = set(folder.rglob("*"))
-        command = launcher.command(events, output, settings)
-        with running(command, folder, environment, log, [writing]) as process:
-            their_end.close()
-            count, held_back = _pass_on(lambda: pipe.read(1 << 20), write, form, events)
-            status = process.wait()
-        if status != 0 or count != events or held_back != form.end:
-            raise launcher.failure(status, log)
-        home = log.path.with_suffix(".results") if is_stream(target) else Path(f"{target}.results")
-        if _keep_results(folder, inputs, home):
-            prepared.work.say(f"The card's other results are in {home}; their weights are W_mc.")
-        write(held_back)
-    return log
+@dataclass(frozen=True)
+class SherpaRun:
+    prepared: Prepared
+    target: str  # the card's other results go beside it
+    format_name: str
+    events: int
+    seed: int | None  # None for the card's
+
+    def write_events(self, folder: Path, write: Write) -> Written:
+        prepared, target, events, seed = self.prepared, self.target, self.events, self.seed
+        launcher, form = prepared.launcher, FORMATS[self.format_name]
+        output = f"events.{self.format_name}"
+        settings = [*form.settings, *([] if seed is None else seed_settings(seed or SEEDS))]
+        log = prepared.work.new_log(launcher.card.stem + ("" if seed is None else f"-seed{seed}"))
+        if launcher.card.settings.get("EVENT_OUTPUT") not in (None, "", "None"):
+            warn(f"the events go to {target} alone, and not to the card's EVENT_OUTPUT.")
+        reading, writing = os.pipe()
+        with open(reading, "rb", buffering=0) as pipe, open(writing, "wb") as their_end:
+            environment = prepared.lay_out(folder)
+            environment["ARCANE_RUN_CARD"] = launcher.card.header(form.settings)
+            (folder / output).symlink_to(f"/dev/fd/{writing}")
+            inputs = set(folder.rglob("*"))
+            command = launcher.command(events, output, settings)
+            with running(command, folder, environment, log, [writing]) as process:
+                their_end.close()
+                count, held_back = _pass_on(lambda: pipe.read(1 << 20), write, form, events)
+                status = process.wait()
+            if status != 0 or count != events or held_back != form.end:
+                raise launcher.failure(status, log)
+            home = (
+                log.path.with_suffix(".results") if is_stream(target) else Path(f"{target}.results")
+            )
+            if _keep_results(folder, inputs, home):
+                prepared.work.say(
+                    f"The card's other results are in {home}; their weights are W_mc."
+                )
+            write(held_back)
+        return Written("Sherpa", events, log.said("applies"), log)
 
 
 def _keep_results(folder: Path, inputs: set[Path], home: Path) -> bool:

@@ -54,7 +54,8 @@ class Scores:
         )
         self.factor_varies = tally.largest_r > 1.001 * tally.smallest_r
         piled_up = tally.at_floor == tally.records or (self.factor_varies and tally.at_floor > 1)
-        self.maybe_unweighted = unweighted or piled_up
+        # Rejection cannot have thinned out a pathway whose weights are as large as the others'.
+        self.maybe_unweighted = (unweighted or piled_up) and bool(tally.pathways[t.UNEVEN].any())
         self._thinned = self.maybe_unweighted and self.factor_varies
         self.f_known = not tally.pathways[t.UNKNOWN_F].any()
         self.f_exact = self.f_known and not tally.pathways[t.OFF_F].any()

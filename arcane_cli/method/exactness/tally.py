@@ -112,7 +112,7 @@ class TermTally:
         self.floor = floor
 
 
-TAKEN, SUM_U, SUM_U2, SURVIVORS, UNKNOWN_F, OFF_F, OFF_P = range(7)
+TAKEN, SUM_U, SUM_U2, SURVIVORS, UNKNOWN_F, OFF_F, OFF_P, UNEVEN = range(8)
 
 
 def tally(history: History, axes: Axes, shown: Shown) -> list[TermTally]:
@@ -235,8 +235,11 @@ def _pathway_sums(records: Records, u: FloatArray, survivors: FloatArray) -> Flo
     f, p = records.of_taken(records.f), records.of_taken(records.p)
     off_f = np.abs(records.weight * records.density - f) > SAME * np.abs(f)
     off_p = np.abs(records.density - p) > SAME * p
+    # Whether the pathways to the event differ in the size of their weights
+    alike = np.abs(records.weight)[:, None] * records.p
+    uneven = ~(np.abs(np.abs(records.f) - alike) <= SAME * alike).all(axis=1)
     sums = [*map(per_pathway, (None, u, u * u)), survivors]
-    return np.array([*sums, *map(per_pathway, (np.isnan(f), off_f, off_p))])
+    return np.array([*sums, *map(per_pathway, (np.isnan(f), off_f, off_p, uneven))])
 
 
 def _latent_sums(records: Records, r: FloatArray) -> FloatArray:

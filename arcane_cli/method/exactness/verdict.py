@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
+from arcane_cli.errors import listed
 from arcane_cli.method.exactness import tally as t
 from arcane_cli.method.exactness.findings import Finding, findings_of
 from arcane_cli.method.exactness.noise import score_limit, squares_of
@@ -185,7 +186,7 @@ def _closures(scores: Scores, reach: FloatArray) -> Iterator[Closure]:
 def _counted(scores: Scores, row: int, note: str) -> Iterator[str]:
     tally = scores.tally
     if (counts := tally.pathways[row]).any() and (scores.k > 1 or not tally.term.shift):
-        names = ", ".join(np.array(tally.term.names)[counts > 0])
+        names = listed(list(compress(tally.term.names, counts)))
         yield note.format(f"{int(counts.sum()):,} of {tally.records:,} records (on {names})")
 
 
@@ -215,7 +216,7 @@ def _advice(scores: Scores) -> Iterator[str]:
         yield "Some particles could not be read, so no test was made in their observables."
     if scores.too_rare:
         yield (
-            f"The file looks unweighted, and has too few events on {', '.join(scores.too_rare)} "
+            f"The file looks unweighted, and has too few events on {listed(scores.too_rare)} "
             "to test the densities. Reweight before unweighting where you can."
         )
     elif scores.maybe_unweighted and scores.factor_varies:

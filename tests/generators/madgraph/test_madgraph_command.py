@@ -23,6 +23,7 @@ from madgraph_runs import (
 from support import COMMAND, W_MC, arcane, read_events, stats_json, weights_of
 
 from arcane_cli.errors import InputError
+from arcane_cli.generators import interface
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.process_folder import ProcessFolder
@@ -165,8 +166,9 @@ def test_the_plug_in_stops_if_it_cannot_reproduce_an_event(tmp_path):
         tmp_path, "evaluation.f90", "= volume_at(point)", "= 2*volume_at(point)"
     )
     with pytest.raises(InputError, match="evaluated again, the contribution of an event is"):
-        run.generate(
-            prepared(script("herwig"), source), str(tmp_path / "out.lhe"), 20, 1, Cures(), 1
+        interface.generate(
+            run.MadGraphRun(prepared(script("herwig"), source), 20, 1, Cures(), 1),
+            str(tmp_path / "out.lhe"),
         )
     assert not (tmp_path / "out.lhe").exists()
 

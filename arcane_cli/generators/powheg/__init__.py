@@ -1,0 +1,1 @@
+"""Records for events that POWHEG has made already, by replaying them through its own program."""

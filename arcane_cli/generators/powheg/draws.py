@@ -1,0 +1,124 @@
+"""An event's `#rwgt` line: which draw made it, and with which contribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
+from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.text.tokens import Tokens
+from arcane_cli.generators.powheg.grids import Grid
+from arcane_cli.generators.powheg.random_numbers import LARGEST_SEED, random_numbers
+
+_MARK = b"#rwgt"
+_FIELDS = ("type", "index", "contribution", "seed", "n1", "n2")
+_FROM_BORN_POINT, _LAST_TYPE = 1, 3  # the other two are remnants, which hide nothing
+_BILLION = 10**9
+_AT_ONCE = 8192
+# An event with no particles. POWHEG prints weight · new / old, so with both at 1 it prints `new`.
+_STUB = b"<event>\n0 1 1 1 1 1\n#rwgt 1 %d 1 %d %d %d\n</event>\n"
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One entry for each event that was made from a Born point."""
+
+    event: IntArray  # its place in the file, from 0
+    weight: FloatArray
+    flavour: IntArray  # of the Born process, from 1
+    contribution: FloatArray
+    seed: IntArray
+    place: IntArray  # how many random numbers had been drawn before
+
+    @classmethod
+    def joined(cls, parts: Sequence[Draws]) -> Draws:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.event)
+
+    def __getitem__(self, rows: IntArray | BoolArray | slice) -> Draws:
+        return Draws(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def with_flavour(self, flavour: int) -> Draws:
+        return replace(self, flavour=np.full(len(self), flavour))
+
+    def pieces(self) -> Iterator[Draws]:
+        return (self[start : start + _AT_ONCE] for start in range(0, len(self), _AT_ONCE))
+
+    def cells(self, grid: Grid) -> IntArray:
+        count = grid.numbers_per_draw
+        drawn = (random_numbers(some.seed, some.place, count) for some in self.pieces())
+        return np.concatenate([grid.cells(numbers) for numbers in drawn])
+
+    def in_order(self) -> tuple[Draws, IntArray]:
+        """Each once, as POWHEG drew them, and where ours are among those.
+
+        To go back in its random numbers, POWHEG would draw them all again.
+        """
+        order = np.lexsort((self.flavour, self.place, self.seed))
+        keys = np.array([self.seed[order], self.place[order], self.flavour[order]])
+        is_new = np.diff(keys, prepend=-1).any(axis=0)
+        among = np.empty_like(order)
+        among[order] = is_new.cumsum() - 1
+        return self[order[is_new]], among
+
+    def as_events(self) -> Iterator[bytes]:
+        for some in self.pieces():
+            billions, rest = np.divmod(some.place, _BILLION)
+            table = np.column_stack([some.flavour, some.seed, rest, billions])
+            yield _STUB * len(some) % tuple(table.ravel().tolist())
+
+
+def read_draws(block: LheBlock, events_before: int) -> Draws:
+    """Events of weight 0 are left out. Raises `BlockFault`."""
+    weight, layout = block.batch.weight, block.layout
+    starts = _line_starts(block)
+    tokens = Tokens(block.text, starts + len(_MARK), block.text.line_end(starts))
+    if (i := first_true(tokens.counts != len(_FIELDS))) is not None:
+        layout.refuse(
+            int(starts[i]),
+            f"the #rwgt line has {tokens.counts[i]} numbers, and POWHEG-BOX-V2 writes 6.",
+            "Events of POWHEG-BOX-RES, and of versions before V2, cannot be mended.",
+        )
+    numbers = block.numbers(tokens, None, "a field of #rwgt", lambda n: starts[n // len(_FIELDS)])
+    table = numbers.reshape(-1, len(_FIELDS))
+    kind, flavour, contribution, seed, rest, billions = table.T
+    whole = np.delete(table, _FIELDS.index("contribution"), axis=1)
+    lowest, highest = (1, 1, 1, 0, 0), (_LAST_TYPE, _BILLION, LARGEST_SEED, _BILLION, _BILLION)
+    valid = ((whole >= lowest) & (whole <= highest) & (whole == np.floor(whole))).all(axis=1)
+    if (i := first_true(~valid | ~np.isfinite(contribution))) is not None:
+        layout.refuse(
+            int(starts[i]),
+            "the #rwgt line names no draw of POWHEG's.",
+            "Use the file as POWHEG wrote it. `arcane reweight` disables these lines on purpose.",
+        )
+    rows = np.flatnonzero((kind == _FROM_BORN_POINT) & (weight != 0))
+    place = billions[rows].astype(np.int64) * _BILLION + rest[rows].astype(np.int64)
+    return Draws(
+        events_before + rows,
+        weight[rows],
+        flavour[rows].astype(np.int64),
+        contribution[rows],
+        seed[rows].astype(np.int64),
+        place,
+    )
+
+
+def _line_starts(block: LheBlock) -> IntArray:
+    """One for each event."""
+    layout, hashes = block.layout, block.text.hash_lines
+    starts = hashes[block.text.reads(hashes, _MARK)]
+    rows, inside = layout.rows_of(starts)
+    counts = np.bincount(rows[inside], minlength=len(block.head_start))
+    if (i := first_true(counts != 1)) is not None:
+        layout.refuse(
+            int(block.head_start[i]),
+            f"the event has {counts[i] or 'no'} #rwgt lines; it takes one to replay it.",
+            "POWHEG writes them if its card has storeinfo_rwgt 1. Use the file as POWHEG wrote "
+            "it, or generate again with that setting.",
+        )
+    return starts[inside]

@@ -1,0 +1,191 @@
+"""Each record against a direct evaluation of the stand-in's integrand, in each of POWHEG's traps."""
+
+import itertools
+import math
+import re
+
+import numpy as np
+import pytest
+import toy_pwhg_main
+from powheg_closure import FAULTS, Sample, mend_with_fault
+from powheg_toy import CELLS, REMNANT_SHARE, ToyRun, born_point_cross_section, grid_file
+from sherpa_closure import LIMIT
+from support import arcane, read_events, weights_of
+
+from arcane_cli.generators.powheg.random_numbers import random_numbers
+
+
+def images(place, cells, blocks):
+    """Reflects a place among the cells at each border between blocks, in turn."""
+    width = cells / blocks
+    home, offset = divmod(place, width)
+    offsets = (offset if (block - home) % 2 == 0 else width - offset for block in range(blocks))
+    return [block * width + offset for block, offset in enumerate(offsets)], int(home)
+
+
+def orbit(toy, line, points):
+    """The pathway taken, and for each its f, the sum over flavours and the bound."""
+    _, flavour, _, seed, place, _ = line.split()
+    toy.go_to(int(seed), int(place))
+    drawn = [
+        int(np.searchsorted(running, toy.random(), "right")) + toy.random()
+        for running in toy.running
+    ]
+    hidden = zip(drawn[2:], toy.folds[2:], points, strict=True)
+    axes, home = zip(*(images(at, CELLS // fold, n) for at, fold, n in hidden), strict=True)
+    rows = []
+    for mirrored in itertools.product(*axes):
+        offsets, cells = np.modf([*drawn[:2], *mirrored])
+        cells = cells.astype(int)
+        totals, born = toy.evaluate(toy.points(cells, offsets))
+        bound, ratio = (
+            math.prod(np.array(table)[range(5), cells]) for table in (toy.bounds, toy.ratios)
+        )
+        bound = min(bound, born * ratio) if toy.on("fastbtlbound") else bound
+        rows.append((totals[(int(flavour) - 1) % len(totals)], np.abs(totals).sum(), bound))
+    return np.ravel_multi_index(home, points), *np.array(rows).T
+
+
+@pytest.fixture
+def mended(tmp_path, monkeypatch):
+    """For each event from a Born point: its #rwgt contribution, its record and its true orbit."""
+
+    def mend(points=(5, 2, 2), events=300, grids=None, **settings):
+        diary = tmp_path / "diary"
+        run = ToyRun.made(tmp_path / "run", events, grids, **settings)
+        monkeypatch.setenv("TOY_DIARY", str(diary))
+        done = run.mend(tmp_path / "out.lhe", points=",".join(map(str, points)))
+        assert "Warning" not in done.stderr
+        assert not diary.exists(), diary.read_text()
+        monkeypatch.chdir(run.folder)
+        toy = toy_pwhg_main.Toy()
+        toy.loop_is_set_up = True
+        text = (tmp_path / "out.lhe").read_text()
+        assert not re.search(r"#rwgt 2 .*\n#arcane", text)
+        return [
+            (float(line.split()[2]), np.array(record.split(), float), *orbit(toy, line, points))
+            for line, record in re.findall(r"#rwgt (1 .*)\n(?:#arcane radiation (.*)\n)?", text)
+        ]
+
+    return mend
+
+
+def assert_record(record, taken, f):
+    count, share = len(f), f / np.abs(f).sum()
+    assert (record[0] - 1, record[2]) == (taken, np.sign(f[taken]))
+    assert record[3] == pytest.approx(abs(share[taken]), abs=1e-9)
+    assert record[4 : 4 + 2 * count] == pytest.approx([*np.abs(share), *share], abs=1e-9)
+
+
+_MANY_SEEDS = {"pwggrid-0001.dat": grid_file(), "pwggrid-0007.dat": grid_file(ratio=9)}
+_MANY_SEEDS["pwggrid-0002.dat"] = grid_file(bound=50, wave=2)
+CASES = {
+    "plain": {},
+    "a Born suppression": {"bornsuppfact": 1},
+    "folded in what we mirror": {"grids": {"pwggrid.dat": grid_file(folds=(2, 5, 1))}},
+    "folded in what we do not": {
+        "grids": {"pwggrid.dat": grid_file(folds=(5, 1, 2))},
+        "points": (1, 5, 5),
+    },
+    "a program that cannot leave its loop out": {"toy_old": 1},
+    "a build that reads only numbered grids": {
+        "grids": {"pwggrid.dat": grid_file(tilt=0.2), "pwggrid-0001.dat": grid_file()},
+        "toy_numbered_only": 1,
+    },
+    "grids of several seeds": {"grids": _MANY_SEEDS, "manyseeds": 1, "parallelstage": 4},
+    "a card that sets what we set": {"compute_rwgt": 0, "use-old-grid": 0, "softtest": 1},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_pathway_has_the_contribution_of_its_mirrored_point(mended, case):
+    events = mended(**CASES[case])
+    assert len(events) > 250
+    assert any((f < 0).any() for *_, f, _, _ in events)
+    # The generation's first evaluation has a spoilt loop, and may have made the first event.
+    for _, record, taken, f, _, _ in events[1:]:
+        assert_record(record, taken, f)
+
+
+def test_a_point_that_is_drawn_again_for_a_nan_is_no_pathway(mended):
+    events = mended(toy_nan=1)[1:]
+    assert sum(np.isnan(f).any() for *_, f, _, _ in events) > 50
+    for _, record, taken, f, _, _ in events:
+        assert_record(record, taken, np.nan_to_num(f))
+
+
+def test_outliers_that_powheg_drops_are_no_pathways_and_do_not_hang_the_replay(mended):
+    grids = {"pwgfullgrid.dat": grid_file(limit=1e4)}
+    events = mended((5, 5, 1), grids=grids, storemintupb=1, toy_spike=1e4)[1:]
+    assert sum((total > 1e4).any() for *_, total, _ in events) > 20
+    for _, record, taken, f, total, _ in events:
+        assert_record(record, taken, np.where(total > 1e4, 0, f))
+
+
+def test_a_loop_that_remembers_the_point_before_keeps_the_value_that_the_event_had(mended):
+    events = mended(events=1500, toy_memory=1, points=(2, 1, 1))[1:]
+    odd = [each for each in events if not math.isclose(each[0], each[3][each[2]], rel_tol=1e-6)]
+    assert len(odd) > 30
+    for own, record, taken, f, _, _ in odd:
+        # Its f differs from a fresh one's by a multiple of the volumes, which are near each other.
+        scaled = record[6:8] * own / record[6 + taken]
+        assert 0.4 < np.divide(*(scaled - f)) < 2.5
+
+
+@pytest.mark.parametrize("fast", [0, 1])
+def test_the_density_lacks_the_excess_over_the_bound_unless_the_weight_has_it(mended, fast):
+    grids = {"pwggrid.dat": grid_file(bound=15, ratio=2)}
+    events = mended((2, 2, 1), grids=grids, ubexcess_correct=None, fastbtlbound=fast)[1:]
+    accepted = [min(1, bound[taken] / total[taken]) for _, _, taken, _, total, bound in events]
+    assert sum(share < 0.9 for share in accepted) > 50
+    # Densities are known up to a factor, which a pathway far below the bound fixes.
+    judged = 0
+    for (_, record, taken, f, total, bound), share in zip(events, accepted, strict=True):
+        if (total / bound).min() < 0.15:
+            low, judged = (total / bound).argmin(), judged + 1
+            unit = record[4 + low] / abs(f[low])
+            assert record[3] == pytest.approx(unit * abs(f[taken]) * share, rel=1e-7)
+    assert judged > 30
+
+
+def test_random_numbers_are_those_of_drawing_one_after_the_other():
+    places = np.array([5000, 0, 63, 64, 64, 1, 70_001])
+    seeds = np.array([7, 7, 7, 7, 900_000_000, 54217137, 7])
+    found = random_numbers(seeds, places, 110)
+    for seed, place, numbers in zip(seeds.tolist(), places.tolist(), found, strict=True):
+        draw = toy_pwhg_main.Random(seed)
+        assert [draw() for _ in range(place + 110)][place:] == numbers.tolist()
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    return ToyRun.made(tmp_path_factory.mktemp("large"), 8000, {"pwggrid.dat": grid_file(tilt=0.9)})
+
+
+def test_the_known_cross_section_stays_while_most_negative_weight_goes(large, tmp_path):
+    large.mend(tmp_path / "events.lhe", points="2,2,2")
+    arcane("check", tmp_path / "events.lhe")
+    sample = Sample.of(large.events, tmp_path / "events.lhe")
+    before, after = sample.f_neg()
+    assert before > 0.15
+    assert after < before / 5
+    assert len(sample.bins()) > 10
+    assert sample.worst().pull < LIMIT
+    assert LIMIT * sample.total().error < 0.05
+
+    arcane("reweight", tmp_path / "events.lhe", tmp_path / "out.lhe")
+    events = read_events(tmp_path / "out.lhe")
+    x = (np.array([event.eventinfo.scale for event in events]) - 10) / 100
+    remnants = REMNANT_SHARE * np.abs(sample.before).mean()
+    for low, high in ((0, 1), (0, 0.3), (0.7, 1)):
+        inside = weights_of(events) * ((x >= low) & (x < high))
+        known = born_point_cross_section(low, high) + remnants * (high - low)
+        error = np.sqrt((inside**2).sum()) / len(events)
+        assert abs(inside.mean() - known) < LIMIT * error < 0.12 * known
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_fails_closure_and_check(large, tmp_path, fault):
+    mend_with_fault(fault, large.events, tmp_path / "events.lhe", "--points", "2,2,1")
+    assert "pathway xi" in arcane("check", tmp_path / "events.lhe", code=3).stdout.decode()
+    assert Sample.of(large.events, tmp_path / "events.lhe").worst().pull > LIMIT
