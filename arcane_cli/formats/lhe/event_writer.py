@@ -34,6 +34,7 @@ class EventWriter:
         self._update_records()
         if self._spec.reweighted:
             self._remove_contributions()
+            self._negate_seeds()
         self._update_named_weights()
         self._update_other_numbers()
         if self._spec.converted:
@@ -69,6 +70,22 @@ class EventWriter:
         lists = find_elements(self._block.layout, b"mgrwgt")
         kept = self._keep[lists.row]
         self._edits.remove_with_line(lists.start[kept], lists.end[kept])
+
+    def _negate_seeds(self) -> None:
+        """POWHEG's own reweighting is for W_mc alone, and stops at a negative seed.
+
+        The line is `#rwgt type index f seed n1 n2`. It stays, since showers read its type.
+        """
+        text = self._block.text
+        starts = text.hash_lines[text.reads(text.hash_lines, b"#rwgt")]
+        if not len(starts):
+            return
+        rows, inside = self._block.layout.rows_of(starts)
+        starts = starts[inside & self._keep[rows]]
+        words = Tokens(text, starts, text.line_end(starts))
+        seeds = words.spans(words.column(4)[words.counts > 4])[0]
+        seeds = seeds[~np.isin(text.at(seeds), list(b"-<"))]
+        self._edits.replace(seeds, seeds + (text.at(seeds) == ord("+")), np.full(len(seeds), b"-"))
 
     def _update_named_weights(self) -> None:
         named, roles = self._block.named_weights, self._spec.roles

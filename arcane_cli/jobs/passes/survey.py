@@ -52,9 +52,12 @@ EVENT = np.dtype(
     ]
 )
 _ROW = [("w_mc", "f8"), ("delta", "f8"), ("size", "f8"), ("starts_event", "?")]
-_RECORDING_COMMANDS = {
-    "MadGraph": "arcane madgraph SCRIPT events.lhe.gz -n 20000",
-    "Sherpa": "arcane sherpa CARD events.lhe.gz -n 20000",
+_AGAIN = "To get records from an MC@NLO run, make the events again with\n  arcane"
+_HOW_TO_RECORD = {
+    "MadGraph": f"{_AGAIN} madgraph SCRIPT events.lhe.gz -n 20000",
+    "Sherpa": f"{_AGAIN} sherpa CARD events.lhe.gz -n 20000",
+    "POWHEG": "To add the records, with DIR the folder of its run and its grids, use\n"
+    "  arcane powheg IN OUT --run DIR",
 }
 EventTable = NDArray[Any]
 RowTable = NDArray[Any]
@@ -152,11 +155,8 @@ def require_records(info: FileInfo) -> None:
 def no_records(what: str, info: FileInfo | None = None) -> InputError:
     """With `info`, the way out is that for the generator that the header names."""
     generator = info.evidence.producer if info else None
-    if generator in _RECORDING_COMMANDS:
-        way_out = (
-            f"This file is from {generator}. To get records from an MC@NLO run, make the events "
-            f"again with\n  {_RECORDING_COMMANDS[generator]}"
-        )
+    if generator in _HOW_TO_RECORD:
+        way_out = f"This file is from {generator}. {_HOW_TO_RECORD[generator]}"
     else:
         way_out = (
             "`arcane madgraph` and `arcane sherpa` make events with records. For "
@@ -166,7 +166,7 @@ def no_records(what: str, info: FileInfo | None = None) -> InputError:
     return InputError(
         f"{what}.\n"
         "ARCANE needs to know by which pathways the generator could have made each event, and how "
-        f"likely each was. That cannot be worked out afterwards.\n{way_out}\n"
+        f"likely each was. The events alone do not tell.\n{way_out}\n"
         "`arcane unweight` and `arcane stats` work on any file."
     )
 

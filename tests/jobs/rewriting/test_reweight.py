@@ -174,7 +174,7 @@ def test_a_second_reweighting_is_refused(tmp_path):
         ("", "For another generator, "),
         ("<MGVersion>3.5.8</MGVersion>\n", "\n  arcane madgraph SCRIPT events.lhe.gz -n"),
         ("<!-- created by SHERPA 3.0.1 -->\n", "\n  arcane sherpa CARD events.lhe.gz -n"),
-        ("<!-- file generated with POWHEG-BOX-V2 -->\n", "For POWHEG, "),
+        ("<!-- file generated with POWHEG-BOX-V2 -->\n", "\n  arcane powheg IN OUT --run DIR"),
     ],
 )
 def test_a_file_without_records_is_told_how_its_generator_gets_them(tmp_path, header, way_out):
