@@ -13,8 +13,14 @@ from support import PROJECT, arcane
 SOURCE = PROJECT / "tests/generators/powheg/toy_pwhg_main.py"
 CELLS, DIMENSIONS, REMNANT_SHARE = 50, 5, 0.03
 CARD = {
-    **{"ebeam1": "6500d0", "lhans1": 1, "lhans2": 1, "withnegweights": 1, "iseed": 11},
-    **{"ncall2": 1000, "itmx2": 1, "ubexcess_correct": 1},
+    "ebeam1": "6500d0",
+    "lhans1": 1,
+    "lhans2": 1,
+    "withnegweights": 1,
+    "iseed": 11,
+    "ncall2": 1000,
+    "itmx2": 1,
+    "ubexcess_correct": 1,
 }
 
 
@@ -82,8 +88,8 @@ class ToyRun:
     def events(self):
         return self.folder / "pwgevents.lhe"
 
-    def mend(self, target, *options, source=None, points="2,2,1", **how):
+    def mend(self, target, *options, source=None, points="2,1,1", **how):
         """The command, as a user runs it."""
-        asked = ["--points", points] if points else []
+        asked = ["--patience", 60, *(["--points", points] if points else [])]
         given = source or self.events
         return arcane("powheg", given, target, "--run", self.folder, *asked, *options, **how)

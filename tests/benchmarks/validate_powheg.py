@@ -81,7 +81,9 @@ def show(sample):
             reach = 100 * LIMIT * np.percentile([each.error for each in bins], [0, 50, 100])
             print(f"  {stage}: worst of {len(bins)} bins, {max(bins, key=lambda b: b.pull)}")
             print(f"    mean squared pull {np.mean([each.pull**2 for each in bins]):.2f}")
-            print("    a bin fails at {:.2f} % at best, {:.2f} % typically, {:.1f} %".format(*reach))
+            print(
+                "    a bin fails at {:.2f} % at best, {:.2f} % typically, {:.1f} %".format(*reach)
+            )
 
 
 def main():

@@ -26,7 +26,10 @@ _REPLAYING = {
     **dict.fromkeys(("numevts", "clobberlhe", "use-old-grid", "use-old-ubound"), "1"),
     # If the grids do not load, POWHEG integrates afresh. With no calls to spend, it stops.
     **dict.fromkeys(("ncall1", "itmx1", "ncall2", "itmx2"), "0"),
-    "nubound": "1", "skipextratests": "1", "softtest": "0", "colltest": "0",
+    "nubound": "1",
+    "skipextratests": "1",
+    "softtest": "0",
+    "colltest": "0",
 }
 
 

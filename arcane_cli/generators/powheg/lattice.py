@@ -21,7 +21,7 @@ Points = tuple[int, ...]  # in ξ, y and φ
 
 _VARIABLES = ("xi", "y", "phi")
 _FEW_NEGATIVE = 0.02
-_FOR_FEW_NEGATIVE, _FOR_MANY_NEGATIVE, _FOR_FOLDED = (5, 2, 1), (5, 5, 5), (1, 2, 5)
+_FOR_FEW_NEGATIVE, _FOR_MANY_NEGATIVE, _FOR_FOLDED = (10, 1, 1), (5, 5, 5), (1, 2, 5)
 
 
 @dataclass(frozen=True)

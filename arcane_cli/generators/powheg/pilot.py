@@ -113,6 +113,11 @@ def _likely_cause(
 ) -> str:
     card = program.card
     difference = np.median(np.abs(values - draws.contribution) / np.abs(draws.contribution))
+    if agree(values, draws.contribution, draws.contribution).mean() > _MOST_MISSED:
+        return (
+            "Likely cause: events of several runs, since the others agree. If files were joined, "
+            "mend each by itself, with its own --run."
+        )
     pdfs = [card.number(key) for key in ("lhans1", "lhans2")]
     if None not in pdfs and pdfs != grid.pdfs:
         return (

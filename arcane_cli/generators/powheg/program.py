@@ -179,13 +179,13 @@ class _Running:
         if "grids successfully loaded" not in said:
             raise self._failure(
                 1,
-                f"\nIt did not load {self._replay.grid.name}, and we do not let it integrate. The "
+                f"It did not load {self._replay.grid.name}, and we do not let it integrate. The "
                 f"grid must be of the same process as the program, and of the same beams as "
                 f"{self._program.card.origin}.",
             )
         values = self._values()[len(_WARM_UP) :]
         if len(values) != len(self._draws):
-            raise self._failure(1, f"\nIt replayed {len(values):,} of {len(self._draws):,} events.")
+            raise self._failure(1, f"It replayed {len(values):,} of {len(self._draws):,} events.")
         counters = self._folder / _COUNTERS
         counts = _NOT_FINITE.findall(counters.read_text("latin-1") if counters.exists() else said)
         return Result(values[self._among], round(sum(map(float, counts))), said)
@@ -203,6 +203,6 @@ class _Running:
             f"Replaying events with {self._program.path}",
             1 if -status in _CRASHES else status,
             cause
-            or "\nCheck that this program made the events, and that it finds its libraries "
+            or "Check that this program made the events, and that it finds its libraries "
             "and PDF sets here.",
         )

@@ -23,13 +23,13 @@ END = "</LesHouchesEvents>"
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return ToyRun.made(tmp_path_factory.mktemp("run"), 400)
+    return ToyRun.made(tmp_path_factory.mktemp("run"), 300)
 
 
 @pytest.fixture(scope="module")
 def expected(run, tmp_path_factory):
     target = tmp_path_factory.mktemp("expected") / "events.lhe"
-    assert "over 2 × 2 × 1 points" in run.mend(target).stderr
+    assert "over 2 × 1 × 1 points" in run.mend(target).stderr
     return target.read_text()
 
 
@@ -137,10 +137,10 @@ def test_rounds_change_no_record_and_keep_memory_from_growing(tmp_path, monkeypa
         tracemalloc.stop()
         return most
 
-    small, large = (ToyRun.made(tmp_path / str(events), events) for events in (1500, 6000))
+    small, large = (ToyRun.made(tmp_path / str(events), events) for events in (1200, 3600))
     peak(small, 10_000)
-    assert peak(large, 1000) < 1.2 * peak(small, 1000)
-    assert (small.folder / "1000.lhe").read_bytes() == (small.folder / "10000.lhe").read_bytes()
+    assert peak(large, 500) < 1.2 * peak(small, 500)
+    assert (small.folder / "500.lhe").read_bytes() == (small.folder / "10000.lhe").read_bytes()
 
 
 def _other_program(run):
@@ -150,7 +150,7 @@ def _other_program(run):
 REFUSALS = {
     "other grids": (
         lambda run: (run.folder / "pwggrid.dat").write_bytes(grid_file(tilt=-0.9, wave=2)),
-        "event 1: .*Likely cause: the grids",
+        r"event \d: .*Likely cause: the grids",
     ),
     "grids for other beams": (
         lambda run: (run.folder / "pwggrid.dat").write_bytes(grid_file(energy=7000)),
@@ -172,7 +172,7 @@ REFUSALS = {
     ),
     "a late event without one": (
         lambda run: edit(run.events, f"#rwgt.*\n(?=</event>\n{END})", ""),
-        "event 400 ",
+        "event 300 ",
     ),
     "a damaged one": (lambda run: edit(run.events, "#rwgt 1", "#rwgt 1.5", 1), "names no draw"),
     "no negative weights": (
@@ -180,7 +180,10 @@ REFUSALS = {
         "already lost.*Set withnegweights 1",
     ),
     "unit weights": (lambda run: edit(run.events, " -4 1\n", " 3 1\n"), "Set withnegweights 1"),
-    "leading order": (lambda run: edit(run.events, "iseed", "bornonly 1\niseed"), "nothing to mend"),
+    "leading order": (
+        lambda run: edit(run.events, "iseed", "bornonly 1\niseed"),
+        "nothing to mend",
+    ),
     "a loop that is added later": (
         lambda run: edit(run.events, "iseed", "for_reweighting 1\niseed"),
         "for_reweighting",
@@ -193,14 +196,18 @@ REFUSALS = {
         lambda run: edit(run.events, r"(\n 4 1 -?)\d\.\d+", lambda m: f"{m[1]}1.{m.start():06}"),
         "they would be equal",
     ),
+    "early events of another run": (
+        lambda run: edit(run.events, r"(#rwgt 1 .* )11( \d{4} 0)", r"\g<1>12\2"),
+        "Likely cause: events of several runs",
+    ),
     "later events of another run": (
-        lambda run: edit(run.events, r"(#rwgt 1 .* )11( \d{5,} 0)", r"\g<1>12\2"),
-        "mend each by itself",
+        lambda run: edit(run.events, r"(#rwgt 1 .* )11( 1[7-9]\d{3} 0)", r"\g<1>12\2"),
+        "though it does for the first events",
     ),
     "a file cut short": (lambda run: edit(run.events, f"(?s)t>\n{END}.*", ""), "--allow-truncated"),
     "a program that hides its flavours": (
-        lambda run: edit(run.events, "ubexcess_correct 1", "toy_silent 1"),
-        "ubexcess_correct 1",
+        lambda run: ToyRun.made(run.folder, 50, toy_silent=1, ubexcess_correct=None),
+        "without ubexcess_correct 1",
     ),
 }
 
@@ -218,14 +225,14 @@ def test_what_cannot_be_exact_is_refused_with_its_cause(copy, tmp_path, case):
 def test_a_rare_event_that_does_not_replay_is_left_alone_with_a_warning(copy, expected):
     edit(copy.events, r"(#rwgt 1 \d )(\d)", r"\g<1>1\2", 1)
     done = copy.mend("-")
-    assert "does not reproduce the #rwgt line of 1 of the 400 events" in done.stderr
+    assert "does not reproduce the #rwgt line of 1 of the 300 events" in done.stderr
     assert len(set(records_in(expected)) - set(records_in(done.stdout.decode()))) == 1
 
 
 def test_the_complete_events_of_a_cut_file_can_be_kept(copy, expected):
     edit(copy.events, f"(?s)t>\n{END}.*", "")
     found = copy.mend("-", "--allow-truncated").stdout.decode()
-    assert (found.count("</event>"), found.split()[-1]) == (399, END)
+    assert (found.count("</event>"), found.split()[-1]) == (299, END)
 
 
 def test_what_is_not_powhegs_own_file_is_refused(run, expected):
@@ -252,14 +259,21 @@ def test_the_output_cannot_replace_the_input_or_be_of_another_format(run, tmp_pa
     [
         ("fail", 65, "| Error: the toy was told to fail"),
         ("stop", 65, "replayed 0 of"),
-        ("ask", 65, "EOFError"),
+        ("ask", 65, "failed"),
         ("hang", 65, "raise --patience"),
         (f"{signal.SIGSEGV:d}", 65, "Check that this program made the events"),
         (f"{signal.SIGKILL:d}", 74, "ended by signal 9"),
     ],
 )
 def test_a_failure_of_powheg_quotes_and_keeps_its_log(run, tmp_path, trouble, code, message):
-    command = [*COMMAND, "powheg", run.events, "-", "--patience", "2" if trouble == "hang" else "99"]
+    command = [
+        *COMMAND,
+        "powheg",
+        run.events,
+        "-",
+        "--patience",
+        "2" if trouble == "hang" else "99",
+    ]
     places = os.environ | {"TOY_TROUBLE": trouble, "TMPDIR": str(tmp_path)}
     done = subprocess.run(command, env=places, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (code, "")

@@ -10,6 +10,7 @@ import os
 import struct
 import sys
 import time
+from bisect import bisect
 
 CELLS, DIMENSIONS, FLAVOURS = 50, 5, 3
 REMNANT_SHARE = 0.03
@@ -41,25 +42,28 @@ def stop(message, status=255):
 
 
 class Random:
-    """Marsaglia and Zaman's generator with 48 bits, one number after the other."""
+    """Marsaglia and Zaman's generator with 48 bits, one term after the other."""
 
     def __init__(self, seed):
-        self.seed, self.drawn, self.carry = seed, 0, 362436 / 2**24
-        ij, kl = divmod(seed, 30082)
+        self.seed, self.drawn, self.terms = seed, 0, []
+
+    def start(self):
+        ij, kl = divmod(self.seed, 30082)
         i, j, k, m = ij // 177 % 177 + 2, ij % 177 + 2, kl // 169 % 178 + 1, kl % 169
-        self.table = [0.0] * 97
-        for entry in range(97):
-            for bit in range(1, 49):
-                i, j, k, m = j, k, i * j * k % 179, (53 * m + 1) % 169
-                if m * k % 64 >= 32:
-                    self.table[entry] += 0.5**bit
+        bits = ""
+        for _ in range(97 * 48):
+            i, j, k, m = j, k, i * j * k % 179, (53 * m + 1) % 169
+            bits += "1" if m * k & 32 else "0"
+        self.terms = [int(bits[at : at + 48], 2) / 2**48 for at in range(96 * 48, -1, -48)]
 
     def __call__(self):
-        far, near = (96 - self.drawn) % 97, (32 - self.drawn) % 97
-        self.table[far] = value = (self.table[far] - self.table[near]) % 1
-        self.carry = (self.carry - 7654321 / 2**24) % (16777213 / 2**24)
+        if not self.terms:
+            self.start()
+        terms = self.terms
+        while len(terms) <= 97 + self.drawn:
+            terms += [(a - b) % 1 for a, b in zip(terms[-97:-64], terms[-33:], strict=True)]
         self.drawn += 1
-        return (value - self.carry) % 1
+        return (terms[96 + self.drawn] - (362436 - 7654321 * self.drawn) % 16777213 / 2**24) % 1
 
 
 def read_card():
@@ -118,7 +122,8 @@ class Toy:
             for record in (1, 2)
         )
         self.totals = struct.unpack("16d", files[0][10])
-        self.limit = struct.unpack("2d", files[0][11])[0] if len(files[0]) > 11 else math.inf
+        has_limit = kind == "fullgrid" and len(files[0]) > 11
+        self.limit = struct.unpack("2d", files[0][11])[0] if has_limit else math.inf
         if self.on("compute_rwgt") and self.limit < math.inf:
             self.limit = 0  # only the generation sets it
         self.running = []
@@ -170,7 +175,7 @@ class Toy:
             place, cells, offsets = self.random.drawn, [], []
             for running in self.running:
                 chosen = self.random()
-                cells.append(next(at for at, total in enumerate(running) if chosen < total))
+                cells.append(bisect(running, chosen))
                 offsets.append(self.random())
             chance, points = self.random(), self.points(cells, offsets)
             totals, born_total = self.evaluate(points)
@@ -203,6 +208,8 @@ class Toy:
             weight *= excess if self.on("ubexcess_correct") else 1
             weight /= x[0] if self.on("bornsuppfact") else 1
             line = f"1 {flavour} {totals[flavour - 1]!r} {self.random.seed} {place} 0"
+        for _ in range(int(self.card.get("toy_radiation", 0))):
+            self.random()
         energy = 10 + 100 * x[0]
         pt, pz = (energy * f(math.pi * x[1]) for f in (math.sin, math.cos))
         return (
@@ -232,10 +239,9 @@ class Toy:
             stop(f" ERROR: setrandom called with {seed}")
         if seed == self.random.seed and place < self.random.drawn:
             note("went back")
-        if seed != self.random.seed or place < self.random.drawn:
+        if seed != self.random.seed:
             self.random = Random(seed)
-        while self.random.drawn < place:
-            self.random()
+        self.random.drawn = place
 
     def replay(self):
         with open("pwgevents.lhe") as source, open("pwgevents-rwgt.lhe", "w") as file:
