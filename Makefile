@@ -5,12 +5,14 @@ BIN = $(VENV)/bin
 # The newest vegas has no wheel for Python 3.10, and does not compile there.
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h')
+PLUGIN = $(shell find arcane_cli -name '*.cc' -o -name '*.h') tests/generators/powheg/vetoed_shower.cc
 FORTRAN = $(shell find arcane_cli -name '*.f90')
+
+POWHEG ?= $(ARCANE_POWHEG)
 
 export ARCANE_MADGRAPH ?= $(abspath $(VENV))/madgraph
 
-.PHONY: madgraph test-madgraph bench-madgraph validate-madgraph
+.PHONY: madgraph test-madgraph bench-madgraph validate-madgraph test-powheg validate-powheg
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	test-slurm sample-data clean
 
@@ -38,6 +40,10 @@ test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 
 test-madgraph: $(VENV)/.madgraph $(VENV)/.lhapdf $(VENV)/.interop
 	$(BIN)/python -m pytest -m madgraph tests/generators/madgraph
+
+# POWHEG names a POWHEG-BOX-V2 in which you have built the programs; see docs/powheg-validation.md.
+test-powheg: $(VENV)/.dev
+	ARCANE_POWHEG='$(POWHEG)' $(BIN)/python -m pytest -m powheg tests/generators/powheg
 
 test-rivet: $(VENV)/.dev $(VENV)/.sherpa $(VENV)/.rivet
 	$(BIN)/python -m pytest -m rivet tests/interop/test_rivet.py
@@ -77,8 +83,12 @@ bench-madgraph: $(VENV)/.dev $(VENV)/.madgraph $(VENV)/.lhapdf
 validate-madgraph: $(VENV)/.interop $(VENV)/.madgraph
 	$(BIN)/python tests/benchmarks/validate_madgraph.py $(STUDIES)
 
+validate-powheg: $(VENV)/.dev $(VENV)/.pythia
+	ARCANE_POWHEG='$(POWHEG)' ARCANE_PYTHIA=$(abspath $(VENV))/pythia \
+		$(BIN)/python tests/benchmarks/validate_powheg.py $(STUDIES)
+
 sample-data: $(VENV)/.dev $(VENV)/.sherpa
-	$(BIN)/python sample_data/remake.py
+	ARCANE_POWHEG='$(POWHEG)' $(BIN)/python sample_data/remake.py
 	$(BIN)/python sample_data/remake_model.py
 	$(BIN)/python sample_data/remake_picture.py
 
@@ -122,6 +132,12 @@ $(VENV)/.lhapdf: | $(VENV)/.sherpa
 $(VENV)/.rivet: | $(BIN)/python
 	rm -rf $(VENV)/rivet
 	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/rivet --channel conda-forge rivet=4.1
+	touch $@
+
+# Pythia's wheel lacks POWHEG's veto.
+$(VENV)/.pythia: | $(BIN)/python
+	rm -rf $(VENV)/pythia
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/pythia --channel conda-forge pythia8=8.312
 	touch $@
 
 # Wheels only: these take hours to compile.

@@ -1,6 +1,7 @@
 """Remakes the MC@NLO samples; `make sample-data` runs it."""
 
 import gzip
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,17 @@ def make_with_sherpa(name, events, card, seed):
     shrink(HERE / name, events)
 
 
+def make_with_powheg(name, events, process, seed):
+    sys.path.insert(0, str(HERE.parent / "tests"))
+    from powheg_runs import generated, program
+
+    source = generated(process, events, seed) / "pwgevents.lhe"
+    options = ["--program", program(process), "--points", "5,5,2", "--jobs", "2"]
+    command = [sys.executable, "-m", "arcane_cli", "powheg", source, HERE / name, *options]
+    subprocess.run(command, check=True)
+    shrink(HERE / name, events)
+
+
 def shrink(path, events):
     if path.suffix == ".gz":
         # arcane compresses for speed; files that are kept in git should be small.
@@ -37,3 +49,5 @@ if __name__ == "__main__":
     make("ee_mcatnlo.root", EVENTS, Setup(), seed=1)
     make("ee_variations.lhe.gz", EVENTS_WITH_VARIATIONS, Setup(scale_variations=True), seed=2)
     make_with_sherpa("drell_yan.lhe.gz", LHC_EVENTS, "sherpa/dy.yaml", seed=1)
+    if os.environ.get("ARCANE_POWHEG"):
+        make_with_powheg("powheg_zjet.lhe.gz", 400, "zjet", seed=1)

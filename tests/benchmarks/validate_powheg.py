@@ -39,7 +39,7 @@ STUDIES = {
     "z": Study("z", 500_000, 101, CORRECTED, born_particles=1),
     "z-no-sign": Study("z", 20_000, 103, CORRECTED, born_particles=1, fault="no-sign"),
     "z-no-jacobian": Study("z", 60_000, 104, CORRECTED, born_particles=1, fault="no-jacobian"),
-    "zjet-closure": Study("zjet", 50_000, 102, born_particles=2, points="5,2,2"),
+    "zjet-closure": Study("zjet", 50_000, 102, born_particles=2, points="2,5,1"),
     "zjet": Study("zjet", 3000, 21),
     "single-top": Study("single_top", 2000, 5),
     "single-top-folded": Study("single_top", 1000, 5, folding={"foldcsi": 5, "foldy": 5}),

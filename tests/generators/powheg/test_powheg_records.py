@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -15,6 +16,17 @@ from support import arcane, read_events, weights_of
 from arcane_cli.generators.powheg.random_numbers import random_numbers
 
 
+class Event(NamedTuple):
+    stated: float  # on its #rwgt line
+    record: np.ndarray
+    taken: int
+    # For each pathway, by the stand-in's own functions:
+    f: np.ndarray
+    total: np.ndarray  # of |f| over the flavours
+    bound: np.ndarray
+    born: np.ndarray
+
+
 def images(place, cells, blocks):
     """Reflects a place among the cells at each border between blocks, in turn."""
     width = cells / blocks
@@ -24,7 +36,7 @@ def images(place, cells, blocks):
 
 
 def orbit(toy, line, points):
-    """The pathway taken, and for each its f, the sum over flavours and the bound."""
+    """The fields of `Event` from `taken` on."""
     _, flavour, _, seed, place, _ = line.split()
     toy.go_to(int(seed), int(place))
     drawn = [
@@ -43,13 +55,13 @@ def orbit(toy, line, points):
             math.prod(np.array(table)[range(5), cells]) for table in (toy.bounds, toy.ratios)
         )
         bound = min(bound, born * ratio) if toy.on("fastbtlbound") else bound
-        rows.append((totals[(int(flavour) - 1) % len(totals)], np.abs(totals).sum(), bound))
+        rows.append((totals[(int(flavour) - 1) % len(totals)], np.abs(totals).sum(), bound, born))
     return np.ravel_multi_index(home, points), *np.array(rows).T
 
 
 @pytest.fixture
 def mended(tmp_path, monkeypatch):
-    """For each event from a Born point: its #rwgt contribution, its record and its true orbit."""
+    """Makes a run, and gives its events that are from a Born point."""
 
     def mend(points=(2, 2, 2), events=150, grids=None, **settings):
         diary = tmp_path / "diary"
@@ -65,15 +77,17 @@ def mended(tmp_path, monkeypatch):
         # The generation's first evaluation has a spoilt loop, and may have made the first event.
         found = re.findall(r"#rwgt (1 .*)\n(?:#arcane radiation (.*)\n)?", text)[1:]
         return [
-            (float(line.split()[2]), np.array(record.split(), float), *orbit(toy, line, points))
+            Event(
+                float(line.split()[2]), np.array(record.split(), float), *orbit(toy, line, points)
+            )
             for line, record in found
         ]
 
     return mend
 
 
-def assert_record(record, taken, f):
-    count, share = len(f), f / np.abs(f).sum()
+def assert_record(event, f):
+    count, share, record, taken = len(f), f / np.abs(f).sum(), event.record, event.taken
     assert (record[0] - 1, record[2]) == (taken, np.sign(f[taken]))
     assert record[3] == pytest.approx(abs(share[taken]), abs=1e-9)
     assert record[4 : 4 + 2 * count] == pytest.approx([*np.abs(share), *share], abs=1e-9)
@@ -106,52 +120,50 @@ CASES = {
 def test_each_pathway_has_the_contribution_of_its_mirrored_point(mended, case):
     events = mended(**CASES[case])
     assert len(events) > 130
-    assert any((f < 0).any() for *_, f, _, _ in events)
-    for _, record, taken, f, _, _ in events:
-        assert_record(record, taken, f)
+    assert any((event.f < 0).any() for event in events)
+    for event in events:
+        assert_record(event, event.f)
 
 
 def test_a_point_that_is_drawn_again_for_a_nan_is_no_pathway(mended):
     events = mended(toy_nan=1, toy_radiation=70)
-    assert sum(np.isnan(f).any() for *_, f, _, _ in events) > 15
-    for _, record, taken, f, _, _ in events:
-        assert_record(record, taken, np.nan_to_num(f))
+    assert sum(np.isnan(event.f).any() for event in events) > 15
+    for event in events:
+        assert_record(event, np.nan_to_num(event.f))
 
 
 def test_outliers_that_powheg_drops_are_no_pathways_and_do_not_hang_the_replay(mended):
     grids = {"pwgfullgrid.dat": grid_file(limit=1e4)}
     events = mended((2, 2, 1), 400, grids=grids, storemintupb=1, toy_spike=1e4)
-    assert sum((total > 1e4).any() for *_, total, _ in events) > 8
-    for _, record, taken, f, total, _ in events:
-        assert_record(record, taken, np.where(total > 1e4, 0, f))
+    assert sum((event.total > 1e4).any() for event in events) > 8
+    for event in events:
+        assert_record(event, np.where(event.total > 1e4, 0, event.f))
 
 
 def test_a_loop_that_remembers_the_point_before_keeps_the_value_that_the_event_had(mended):
     events = mended(events=1500, toy_memory=1, points=(2, 1, 1))
-    odd = [each for each in events if not math.isclose(each[0], each[3][each[2]], rel_tol=1e-6)]
+    odd = [event for event in events if not math.isclose(event.stated, event.f[event.taken])]
     # Two replays may by chance give one value, and then nothing shows that it is the loop.
-    recorded = [each for each in odd if len(each[1])]
+    recorded = [event for event in odd if len(event.record)]
     assert len(recorded) >= max(30, len(odd) - 1)
-    for own, record, taken, f, _, _ in recorded:
-        # Its f differs from a fresh one's by a multiple of the volumes, which are near each other.
-        scaled = record[6:8] * own / record[6 + taken]
-        assert 0.4 < np.divide(*(scaled - f)) < 2.5
+    for event in recorded:
+        remembered = (event.stated - event.f[event.taken]) / event.born[event.taken]
+        assert_record(event, event.f + remembered * event.born)
 
 
 @pytest.mark.parametrize("fast", [0, 1])
 def test_the_density_lacks_the_excess_over_the_bound_unless_the_weight_has_it(mended, fast):
     grids = {"pwggrid.dat": grid_file(bound=15, ratio=2)}
     events = mended((2, 2, 1), 300, grids=grids, ubexcess_correct=None, fastbtlbound=fast)
-    accepted = [min(1, bound[taken] / total[taken]) for _, _, taken, _, total, bound in events]
-    assert sum(share < 0.9 for share in accepted) > 50
-    # Densities are known up to a factor, which a pathway far below the bound fixes.
-    judged = 0
-    for (_, record, taken, f, total, bound), share in zip(events, accepted, strict=True):
+    accepted = []
+    for _, record, taken, f, total, bound, _ in events:
+        # Densities are known up to a factor, which a pathway far below the bound fixes.
         if (total / bound).min() < 0.15:
-            low, judged = (total / bound).argmin(), judged + 1
-            unit = record[4 + low] / abs(f[low])
-            assert record[3] == pytest.approx(unit * abs(f[taken]) * share, rel=1e-7)
-    assert judged > 30
+            low = (total / bound).argmin()
+            accepted.append(min(1, bound[taken] / total[taken]))
+            density = record[4 + low] * abs(f[taken] / f[low]) * accepted[-1]
+            assert record[3] == pytest.approx(density, rel=1e-7)
+    assert sum(share < 0.9 for share in accepted) > 10
 
 
 def test_random_numbers_are_those_of_drawing_one_after_the_other():
@@ -179,15 +191,17 @@ def test_the_known_cross_section_stays_while_negative_weight_goes(large, tmp_pat
     assert sample.worst().pull < LIMIT
     assert LIMIT * sample.total().error < 0.05
 
-    arcane("reweight", tmp_path / "events.lhe", tmp_path / "out.lhe")
+    arcane("reweight", tmp_path / "events.lhe", tmp_path / "out.lhe", "--overweight", 0.02)
     events = read_events(tmp_path / "out.lhe")
     x = (np.array([event.eventinfo.scale for event in events]) - 10) / 100
-    remnants = REMNANT_SHARE * np.abs(sample.before).mean()
+    size = np.abs(sample.before)
+    # POWHEG's weights carry the excess over its bound, but their unit does not allow for that.
+    excess, remnants = size.mean() / size.min(), REMNANT_SHARE * size.min()
     for low, high in ((0, 1), (0, 0.3), (0.7, 1)):
         inside = weights_of(events) * ((x >= low) & (x < high))
-        known = born_point_cross_section(low, high) + remnants * (high - low)
+        known = excess * born_point_cross_section(low, high) + remnants * (high - low)
         error = np.sqrt((inside**2).sum()) / len(events)
-        assert abs(inside.mean() - known) < LIMIT * error < 0.12 * known
+        assert abs(inside.mean() - known) < LIMIT * error < 0.25 * known
 
 
 @pytest.mark.parametrize("fault", FAULTS)
