@@ -112,4 +112,5 @@ class Contributions:
         loop = (self._draws.contribution[rows] - replayed[own]) / volumes[own]
         contributions = replayed + loop[:, None] * volumes
         safe = np.abs(contributions) < lattice.grid.outlier_limit / _OUTLIER_MARGIN
+        safe &= lattice.mirrored_product(self.cells[rows], lattice.grid.bounds) > 0
         return np.where(safe, contributions, 0.0)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
 import signal
 import subprocess
 import time
@@ -18,23 +17,16 @@ from pathlib import Path
 import numpy as np
 
 from arcane_cli.arrays import FloatArray
-from arcane_cli.errors import ArcaneError, InputError, MissingInputError, UsageError, accessing
+from arcane_cli.errors import ArcaneError, InputError, accessing
 from arcane_cli.formats.inputs import using_temporary_folder
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
 from arcane_cli.generators.powheg.card import FILE_NAME, Card
 from arcane_cli.generators.powheg.draws import Draws
 from arcane_cli.generators.powheg.grids import Grid
+from arcane_cli.generators.powheg.run_folder import copy_inputs
 from arcane_cli.generators.programs import Log, running
 
-PROGRAM = "pwhg_main"
 _EVENTS, _RESULTS, _COUNTERS, _LOG = "pwgevents.lhe", "pwgevents-rwgt.lhe", "pwgcounters.dat", "log"
-_NOT_AN_INPUT = re.compile(
-    r"pwg.*|pwhg_.*|.*powheg\.input|.*\.(lhe|top|log|[fo]|f90|cc|h)(\.\w+)?|log|core(\.\d+)?"
-    r"|.+-(btildeupb|remnupb|(full|x)?grid|gridinfo|ubound|counters).*\.dat"
-)
-_LARGEST_COPIED = 16 << 20
-# A replay radiates nothing, but POWHEG insists on bounds for that. These fit any process.
-_RADIATION_BOUNDS = b"999*1\n" * 20_000
 # POWHEG sets itself up during its first evaluations, which can spoil them. These go first.
 _WARM_UP = Draws(
     np.arange(4), np.ones(4), np.ones(4, int), np.ones(4), np.full(4, 7), 1000 * np.arange(1, 5)
@@ -42,24 +34,6 @@ _WARM_UP = Draws(
 _RESULT = re.compile(rb"#new weight,\S*\s+(\S+)")
 _NOT_FINITE = re.compile(r"(?:NaN|Inf) exception =\s*(\S+)")
 _CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGBUS, signal.SIGILL)
-
-
-def find_program(given: str | None, folder: Path) -> Path:
-    if given is not None:
-        path = Path(given if os.path.exists(given) else shutil.which(given) or given)
-        if not path.is_file():
-            raise MissingInputError(f"--program {given}: no such file.")
-        if not os.access(path, os.X_OK):
-            raise UsageError(f"--program {given} is not executable.\nMend that with chmod +x.")
-        return path.absolute()
-    here = folder.resolve()
-    for place in (here, *here.parents, None):
-        if found := shutil.which(place / PROGRAM if place else PROGRAM):
-            return Path(found).absolute()
-    raise UsageError(
-        f"there is no {PROGRAM} in {folder}, above it or on PATH.\n"
-        "Give --program the one that made the events."
-    )
 
 
 @dataclass(frozen=True)
@@ -111,21 +85,9 @@ class Program:
                 each.stop()
 
     def _folder(self, slot: int) -> Path:
-        """With whatever else the process may read. POWHEG writes only where it runs."""
         folder = self.scratch / f"replay-{slot}"
         if not folder.exists():
-            with accessing(f"copy the files of {self.run_folder} to {folder}"):
-                folder.mkdir()
-                for path in self.run_folder.absolute().iterdir():
-                    if _NOT_AN_INPUT.fullmatch(path.name):
-                        continue
-                    if path.is_file() and path.stat().st_size <= _LARGEST_COPIED:
-                        with suppress(PermissionError, FileNotFoundError):
-                            shutil.copyfile(path, folder / path.name)
-                            os.chmod(folder / path.name, path.stat().st_mode | 0o600)
-                    else:
-                        (folder / path.name).symlink_to(path)
-                (folder / "pwgubound.dat").write_bytes(_RADIATION_BOUNDS)
+            copy_inputs(self.run_folder, folder)
         return folder
 
 

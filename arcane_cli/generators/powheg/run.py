@@ -17,9 +17,10 @@ from arcane_cli.generators.powheg.card import Card
 from arcane_cli.generators.powheg.draws import Draws
 from arcane_cli.generators.powheg.grids import candidate_grids
 from arcane_cli.generators.powheg.lattice import Lattice, Points
-from arcane_cli.generators.powheg.program import Program, find_program
+from arcane_cli.generators.powheg.program import Program
 from arcane_cli.generators.powheg.records import Records, declared, with_lines
 from arcane_cli.generators.powheg.rounds import Round, read_rounds
+from arcane_cli.generators.powheg.run_folder import find_program
 from arcane_cli.options import ReadOptions
 
 

@@ -71,11 +71,20 @@ def test_a_header_and_line_ends_stay_as_they_are(copy, expected, tmp_path):
 
 def test_the_run_folder_is_only_read_and_its_card_is_not_needed(copy, expected, tmp_path):
     (copy.folder / "powheg.input").write_text("lhans1 2\n")
-    (copy.folder / "FlavRegList").write_text("as it was")
-    before = {path: path.read_bytes() for path in copy.folder.iterdir()}
+    (copy.folder / "tables").mkdir()
+    for name in ("FlavRegList", "tables/loop"):
+        (copy.folder / name).write_text("as it was")
+    # This program needs a file of its own, and writes beside it.
+    work = "open('tables/loop').read(); open('tables/loop', 'w'); open('FlavRegList', 'w')"
+    edit(copy.folder / "pwhg_main", "import sys", f"import sys; {work}")
+
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in copy.folder.rglob("*")}
+
+    before = contents()
     (scratch := tmp_path / "scratch").mkdir()
     assert copy.mend("-", env=os.environ | {"TMPDIR": str(scratch)}).stdout.decode() == expected
-    assert {path: path.read_bytes() for path in copy.folder.iterdir()} == before
+    assert contents() == before
     assert not list(scratch.iterdir())
 
 
