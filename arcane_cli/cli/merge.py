@@ -39,7 +39,7 @@ def merge(
     """
     from arcane_cli.jobs.merging.job import merge_files
     from arcane_cli.jobs.tables import pb, sums_rows, table, with_error
-    from arcane_cli.method.normalisation.conventions import MEANINGS
+    from arcane_cli.normalisation.conventions import MEANINGS
 
     merged = merge_files(path_list(files), output, reading, combine, variations)
     total = ["cross section", with_error(merged.cross_section, merged.error, pb(merged.per))]

@@ -90,7 +90,7 @@ def _describe(result: Statistics, verbose: bool) -> str:
 
 
 def _describe_normalisation(result: Statistics) -> str:
-    from arcane_cli.method.normalisation.conventions import MEANINGS
+    from arcane_cli.normalisation.conventions import MEANINGS
 
     known = result.norm and result.cross_section is not None
     meaning = f": {MEANINGS[result.norm]}" if result.norm and known else ""

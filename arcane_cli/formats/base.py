@@ -12,12 +12,13 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.method.events import Batch, NamedNumbers, Outcome, Particles
 from arcane_cli.method.named_weights.roles import Roles
-from arcane_cli.method.normalisation.conventions import Evidence
-from arcane_cli.method.normalisation.weight_scales import Scales
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.method.records.history import Records
 from arcane_cli.method.sign_problem import Sums
+from arcane_cli.method.weight_scales import Scales
+from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.base import Producer
 
 # A format's own handle on part of a file. It is cheap to make, and it pickles.
 Chunk = Any
@@ -37,6 +38,7 @@ class FileInfo:
     by_variation: bool = False  # --weight chose another weight than the one that the records are of
     # By name, what else files must share for their events to stand in one.
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)
+    producer: Producer = field(default_factory=Producer)
 
 
 class Block(ABC):

@@ -166,7 +166,7 @@ def _tests(result: Result) -> Iterator[str]:
 
 
 def _details(result: Result) -> Iterator[str]:
-    from arcane_cli.method.normalisation.conventions import MEANINGS
+    from arcane_cli.normalisation.conventions import MEANINGS
 
     verdict = result.verdict
     if verdict and verdict.particle_share is not None and verdict.particle_share < 1:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote
-from arcane_cli.method.normalisation.weight_scales import Scale, Scales
+from arcane_cli.method.weight_scales import Scale, Scales
 
 # Sums of squares stay finite below this.
 MAX_WEIGHT = 1e140

@@ -202,8 +202,8 @@ class HepmcBlock(Block):
         if name != "scale":
             return None
         scale = self._event_field(*_SCALE)
-        # Sherpa writes the square.
-        squared = self.listing.run.from_sherpa or self.listing.weights.trials is not None
+        # HepMC2 names no tool, so there the trial count must tell.
+        squared = self.listing.run.producer.squares_scale or self.listing.weights.trials is not None
         return np.sqrt(scale, out=scale, where=scale > 0) if squared else scale
 
     def place(self, row: int, term: str | None = None) -> str:

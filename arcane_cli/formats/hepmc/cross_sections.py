@@ -14,7 +14,7 @@ from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.formats.hepmc.lines import EventLines, Found
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.events import MAX_WEIGHT
-from arcane_cli.method.normalisation.conventions import is_placeholder
+from arcane_cli.normalisation.evidence import is_placeholder
 
 ATTRIBUTE = "GenCrossSection"
 _COUNTS = np.array([2, 3])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,11 +13,12 @@ from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.cross_sections import Stated, cross_section_of, last_line
 from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.merging_veto import CrossSectionSteps
-from arcane_cli.formats.hepmc.nominal import merged_places
 from arcane_cli.formats.hepmc.run_info import DECLARATION, unescape
 from arcane_cli.formats.text.text import Text
-from arcane_cli.method.normalisation.running_cross_section import ROUNDING
-from arcane_cli.method.normalisation.weight_scales import is_event_count
+from arcane_cli.method.agreement import Estimate, agree
+from arcane_cli.method.weight_scales import is_event_count
+from arcane_cli.normalisation.running_cross_section import ROUNDING
+from arcane_cli.producers.pythia import merged_places
 
 # Under a plan, the sums of a step are known only at the last event, and are written on it.
 LATE_SUMS = b"\nA 0 %s " % DECLARATION.encode()
@@ -108,7 +108,7 @@ class Ending:
             return last
         if last is None:
             return Statement(*total, "the run info's cross section")
-        if abs(last.value - total[0]) > 5 * math.hypot(last.error, total[1]) + 0.05 * total[0]:
+        if not agree(Estimate(last.value, last.error), Estimate(*total)):
             raise Unusable(
                 f"the run info states the cross section {total[0]:.6g}, and the last event "
                 f"{last.value:.6g}"

@@ -12,7 +12,9 @@ from enum import Enum, auto
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray
+from arcane_cli.producers.table import PRODUCERS
 
+_GROUP_WEIGHTS = tuple(each.group_weight for each in PRODUCERS if each.group_weight)
 _LEAST_SHARE = 0.25  # of the runs of one number that must look like groups
 
 
@@ -33,7 +35,7 @@ class SharedNumbers(Enum):
         cls, names: Sequence[str], numbers: IntArray, weight: FloatArray, trials: FloatArray | None
     ) -> SharedNumbers:
         """From the first events."""
-        if any(name.endswith("Reweight_Type") for name in names):  # Sherpa's mark of each member
+        if any(name.endswith(_GROUP_WEIGHTS) for name in names):
             return cls.GROUPS
         if len(numbers) < 2:
             return cls.UNDECIDED

@@ -15,19 +15,22 @@ from arcane_cli.formats.hepmc.attributes import name_of, varying_weight
 from arcane_cli.formats.hepmc.cross_sections import cross_section_of, last_line
 from arcane_cli.formats.hepmc.groups import SharedNumbers
 from arcane_cli.formats.hepmc.lines import EventLines
+from arcane_cli.formats.hepmc.nominal import is_nominal_name
 from arcane_cli.formats.hepmc.particles import common_beams
-from arcane_cli.formats.hepmc.producer_scales import constant_ratio, divisor_of, other_scales
 from arcane_cli.formats.hepmc.run_info import RunInfo
 from arcane_cli.formats.hepmc.weight_list import (
     WeightList,
     are_places,
     hepmc2_names,
-    looks_like_sherpa,
     meanings_of,
-    unnamed_sherpa_meanings,
 )
-from arcane_cli.method.normalisation.conventions import Evidence
+from arcane_cli.method.events import Role
+from arcane_cli.method.named_weights.roles import is_extra
+from arcane_cli.method.weight_scales import Scales
+from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.base import FirstWeights
+from arcane_cli.producers.table import PRODUCERS, known_role
 
 _EVENTS_FOR_BEAMS = 3
 
@@ -66,13 +69,17 @@ class Listing:
         names = given or [str(place) for place in range(count)]
         rows, values = _table(lines, len(names))
         meanings, last = meanings_of(names), _last(lines)
-        sherpa_unnamed = run.from_sherpa and len(names) > 3
-        if are_places(names) and (sherpa_unnamed or looks_like_sherpa(values, last)):
-            meanings = unnamed_sherpa_meanings(len(names))
+        for each in PRODUCERS if are_places(names) else ():
+            meanings = each.name_weights(values, last, each is run.producer) or meanings
         weights = WeightList.of(name, names, meanings, options.weight)
         if not weights.written:
             values = np.ones((len(rows), 1))
-        info = _info(name, run, weights, values, last, _beams(lines))
+        usual = [place for place, each in enumerate(weights.meanings) if is_nominal_name(each)]
+        counted = weights.trials is not None
+        first = FirstWeights(
+            weights.meanings, values, weights.nominal, weights.principal, usual, counted, last
+        )
+        info = _info(name, run, weights, first, _beams(lines))
         if options.weight is None and weights.written:
             weights.warn_of_rival(name, values, info.scales)
         numbers = lines.event_numbers[rows]
@@ -83,7 +90,7 @@ class Listing:
             weights,
             bool(given),
             lines.weight_attribute,
-            constant_ratio(values, weights.nominal, weights.principal) > 0,
+            first.constant_ratio(weights.nominal, weights.principal) > 0,
             shared,
             shared is SharedNumbers.GROUPS and not np.diff(numbers).all(),
             info,
@@ -91,12 +98,7 @@ class Listing:
 
 
 def _info(
-    name: str,
-    run: RunInfo,
-    weights: WeightList,
-    values: FloatArray,
-    last: float | None,
-    beams: tuple[float, ...],
+    name: str, run: RunInfo, weights: WeightList, first: FirstWeights, beams: tuple[float, ...]
 ) -> FileInfo:
     stated = run.cross_section
     if stated.unit is None:
@@ -106,12 +108,13 @@ def _info(
         )
     evidence = Evidence(
         declared=run.declaration.norm,
-        producer=run.producer,
         running=True,
         stated_as="the last event's cross section",
         unit=stated.unit,
         per=stated.per,
-        divisor=divisor_of(weights, values, weights.nominal),
+        divisor=next(
+            filter(None, (each.divisor(first, first.nominal) for each in PRODUCERS)), None
+        ),
     )
     return FileInfo(
         name,
@@ -121,14 +124,27 @@ def _info(
         tuple(name for i, name in enumerate(weights.meanings) if i != weights.nominal),
         beams,
         run.declaration.reweighted or bool(weights.ours),
-        other_scales(weights, values, last),
+        _other_scales(first) if len(first.values) and weights.written else {},
         weights.nominal != weights.principal,
         {
             "HepMC version": run.version,
             "list of weights": list(weights.names) if weights.written else None,
             "unit of the cross section": [stated.unit or stated.unit_name, stated.per],
         },
+        run.producer,
     )
+
+
+def _other_scales(first: FirstWeights) -> Scales:
+    """A listing need not name its producer, so each is asked."""
+
+    def is_weight(name: str) -> bool:
+        role = known_role(name)
+        return not is_extra(name) if role is None else role is not Role.COPY
+
+    for places, scale in filter(None, (each.other_scale(first) for each in PRODUCERS)):
+        return dict.fromkeys(filter(is_weight, (first.names[i] for i in sorted(places))), scale)
+    return {}
 
 
 def _weight_attribute(file: str, lines: EventLines, chosen: str | None) -> str | None:

@@ -10,13 +10,13 @@ from arcane_cli.errors import InputError
 from arcane_cli.formats.hepmc.markers import START
 from arcane_cli.formats.hepmc.nuhepmc import TOTAL, TOTAL_ERROR, RunCrossSection
 from arcane_cli.method.records.declaration import Declaration
+from arcane_cli.producers.table import PRODUCERS, of_tools
 
 DECLARATION, RECORD_PREFIX = "arcane", "arcane_"
 
 _NAMES = re.compile(rb"^W +([^\r\n]*)", re.MULTILINE)
 _DECLARATION = re.compile(rb"^A +%s +([^\r\n]*)" % DECLARATION.encode(), re.MULTILINE)
-_CARD = re.compile(rb"^A +SHRunCard +([^\r\n]*)", re.MULTILINE)
-_SHERPA = re.compile(rb"^T +sherpa", re.MULTILINE | re.IGNORECASE)
+_TOOL = re.compile(rb"^T +([^\r\n]*)", re.MULTILINE)
 
 
 def escape(text: str) -> bytes:
@@ -42,8 +42,7 @@ class RunInfo:
         self._body = start.end() + 1
         self._names = _NAMES.search(text, self._body)
         self._declaration = _DECLARATION.search(text, self._body)
-        self.from_sherpa = bool(_SHERPA.search(text, self._body))
-        self.producer = "Sherpa" if self.from_sherpa else None
+        self.producer = of_tools(map(unescape, _TOOL.findall(text, self._body)))
         self.cross_section = RunCrossSection.of(text[self._body :], name)
         self.declaration = Declaration()
         if found := self._declaration:
@@ -53,10 +52,13 @@ class RunInfo:
                 raise InputError(f"{place}: a second <arcane> declaration follows.\nRemove one.")
             self.declaration = Declaration.parse(unescape(found[1]), place)
 
-    def sherpa_card(self) -> bytes:
-        """What `arcane sherpa` keeps of its run card, as an LHE header would have it."""
-        found = _CARD.search(self.text, self._body)
-        return f"<SHRunCard>{unescape(found[1])}</SHRunCard>".encode("latin-1") if found else b""
+    def run_card(self) -> bytes:
+        """What the attributes keep of it, as an LHE header would have it."""
+        return b"".join(
+            b"<%s>%s</%s>" % (name, unescape(found[1]).encode("latin-1"), name)
+            for name in filter(None, (each.card_attribute for each in PRODUCERS))
+            if (found := re.search(rb"(?m)^A +%s +([^\r\n]*)" % name, self.text))
+        )
 
     def weight_names(self, count: int) -> list[str] | None:
         """HepMC3 writes line breaks between names, but reads blanks as such too."""

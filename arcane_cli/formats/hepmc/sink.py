@@ -17,7 +17,7 @@ from arcane_cli.formats.hepmc.draft import Draft, printed, spaced
 from arcane_cli.formats.hepmc.ending import AFTER_VETO, LATE_SUMS
 from arcane_cli.formats.hepmc.event_writer import EventWriter, output_names, principal_column
 from arcane_cli.formats.hepmc.markers import require_version
-from arcane_cli.formats.hepmc.nominal import is_nominal_name, merged_places
+from arcane_cli.formats.hepmc.nominal import is_nominal_name
 from arcane_cli.formats.hepmc.run_info import escape
 from arcane_cli.formats.hepmc.source import HepmcSource
 from arcane_cli.formats.hepmc.totals import InputTotals, OutputTotals
@@ -26,6 +26,7 @@ from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
 from arcane_cli.method.events import Outcome
 from arcane_cli.method.records.declaration import applied_element
+from arcane_cli.producers.pythia import merged_places
 
 
 @contextmanager

@@ -16,11 +16,12 @@ from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.run_info import RunInfo
 from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
 from arcane_cli.formats.inputs import RawInput
-from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.method.agreement import Estimate, agree
 from arcane_cli.method.records.applied_sums import added_sums
 from arcane_cli.method.records.declaration import applied_element, late_steps
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.table import process_card
 
 # Twice that of LHE: few events fit in a block, and each block has a fixed cost.
 BLOCK_SIZE = 1 << 22
@@ -66,7 +67,7 @@ class HepmcSource(Source):
         return self._splitter.trailer
 
     def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
-        return process_card(self.listing.run.sherpa_card()), ()
+        return process_card(self.listing.run.run_card()), ()
 
     def join_parts(self) -> None:
         self._joined = True
@@ -115,7 +116,7 @@ class HepmcSource(Source):
             "HepMC version": lambda listing: listing.run.version,
             "list of weights": lambda listing: (listing.weights.written, listing.weights.meanings),
             "<arcane> declaration": lambda listing: listing.run.declaration.text,
-            "run card": lambda listing: listing.run.sherpa_card(),
+            "run card": lambda listing: listing.run.run_card(),
             "unit of the cross section": lambda listing: (
                 listing.info.evidence.unit,
                 listing.info.evidence.per,
@@ -152,7 +153,7 @@ class HepmcSource(Source):
         mean = sum(count / rows * each.value for count, each in stated)
         error = math.hypot(*(count / rows * each.error for count, each in stated))
         for _, each in stated:
-            if abs(each.value - mean) > 6 * math.hypot(each.error, error) + 0.05 * abs(mean):
+            if not agree(Estimate(each.value, each.error), Estimate(mean, error)):
                 raise InputError(
                     f"{self.info.name}: one listing states {each.value:.6g} pb, and all together "
                     f"{mean:.6g} pb, so they are not runs of one process.\n{_SEPARATELY}"

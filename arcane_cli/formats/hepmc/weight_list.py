@@ -16,19 +16,15 @@ from arcane_cli.formats.hepmc.nominal import (
     USUAL_NAMES,
     find_nominal,
     likely_first,
-    merged_places,
-    merging_scale,
 )
 from arcane_cli.method.events import Role
 from arcane_cli.method.named_weights.roles import Roles
 from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, own_column
+from arcane_cli.producers.pythia import NO_CENTRAL_SCALE, merged_places, merging_scale
 
 _TRIALS = re.compile(r"(?i)((EXTRA|IRREG)\W*_*)?NTrials")
 _OURS = re.compile(rf"({W_MC_ID}|{W_DELTA_ID}\w*)$")
 _QUOTED = re.compile(rb'"([^"]*)"')
-# What Sherpa's weights are, by their places, when it does not name them.
-_SHERPA_PLACES = ("Weight", "MEWeight", "WeightNormalisation", "NTrials")
-_SHERPA_EXTENDED = ("PSWeight", "MuR2")
 
 
 @dataclass(frozen=True)
@@ -36,7 +32,7 @@ class WeightList:
     """A file without weights has the one weight 1, which is not `written`."""
 
     names: tuple[str, ...]  # as the file gives them, or else the places
-    meanings: tuple[str, ...]  # the names without padding; Sherpa's, where it gave none
+    meanings: tuple[str, ...]  # the names without padding; the producer's, where it gave none
     written: bool
     nominal: int
     principal: int  # the weight that a single cross section is of: the file's own nominal
@@ -54,9 +50,7 @@ class WeightList:
         merged = merged_places(meanings)
         if nominal is None:
             cause = (
-                "the names do not tell the central merging scale (qCut in Pythia's card)"
-                if merged
-                else "no weight is named Weight, Default, nominal or 0"
+                NO_CENTRAL_SCALE if merged else "no weight is named Weight, Default, nominal or 0"
             )
             raise InputError(
                 f"{file}: {cause}, so the nominal weight is unknown.\n"
@@ -122,26 +116,6 @@ def meanings_of(names: Sequence[str]) -> list[str]:
 
 def are_places(names: Sequence[str]) -> bool:
     return all(name == str(place) for place, name in enumerate(names))
-
-
-def unnamed_sherpa_meanings(count: int) -> list[str]:
-    known = _SHERPA_PLACES + (_SHERPA_EXTENDED if count > len(_SHERPA_PLACES) + 1 else ())
-    return [*known, *(f"IRREG__{place}" for place in range(len(known), count))]
-
-
-def looks_like_sherpa(values: FloatArray, last_cross_section: float | None) -> bool:
-    """Whether the fourth of these unnamed weights counts trials. They are of the first events."""
-    if values.shape[1] < len(_SHERPA_PLACES) or not len(values):
-        return False
-    weight, element, _, trials = values[:, : len(_SHERPA_PLACES)].T
-    if not ((trials >= 1) & (trials == np.floor(trials))).all():
-        return False
-    if last_cross_section is not None:
-        miss = abs(weight.sum() - last_cross_section * trials.sum())
-        if miss <= 1e-5 * np.abs(weight).sum() and (trials != weight).any():
-            return True
-    # A later part of a run, or a filtered one: no variation would be whole in every event.
-    return bool(len(set(trials)) > 2 and (element != np.floor(element)).all())
 
 
 def _chosen(file: str, names: Sequence[str], meanings: Sequence[str], chosen: str) -> int:

@@ -28,7 +28,8 @@ def after_header(
     A header that states a count waits for the events, which are meanwhile kept beside the target.
     `late_step` must then have their sums when the context ends. A pipe cannot wait, and says −1.
     """
-    states_count = b"<MGGenerationInfo>" in header.text or b"xsecinfo" in header.masked
+    sign = header.producer.count_sign
+    states_count = (sign and sign in header.text) or b"xsecinfo" in header.masked
     if spec.after is not None or not states_count or is_stream(target):
         write(HeaderWriter(header, spec).render())
         yield write

@@ -16,6 +16,7 @@ from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.events import Outcome, Role
 from arcane_cli.method.named_weights.roles import Roles
 from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, part_id
+from arcane_cli.producers.table import PRODUCERS
 
 
 class EventWriter:
@@ -32,9 +33,12 @@ class EventWriter:
         heads = block.first_line_tokens(changed)
         self._set_numbers(heads, heads.first[:-1] + 2, outcome.weight[changed])
         self._update_records()
-        if self._spec.reweighted:
-            self._remove_contributions()
-            self._negate_seeds()
+        # A generator's tools would apply to the new weight what holds for its own alone.
+        for producer in PRODUCERS if self._spec.reweighted else ():
+            for tag in producer.pathway_tags:
+                self._remove_elements(tag)
+            if producer.seed_line:
+                self._negate_seeds(*producer.seed_line)
         self._update_named_weights()
         self._update_other_numbers()
         if self._spec.converted:
@@ -65,25 +69,20 @@ class EventWriter:
             moved = np.flatnonzero(self._keep[rows] & (scale[rows] != 1) & ~np.isnan(factor))
             self._set_numbers(tokens, tokens.first[moved] + 1, (factor * scale[rows])[moved])
 
-    def _remove_contributions(self) -> None:
-        """MadGraph's list of them is for W_mc alone, and its tools would apply it to W_Δ too."""
-        lists = find_elements(self._block.layout, b"mgrwgt")
+    def _remove_elements(self, tag: bytes) -> None:
+        lists = find_elements(self._block.layout, tag)
         kept = self._keep[lists.row]
         self._edits.remove_with_line(lists.start[kept], lists.end[kept])
 
-    def _negate_seeds(self) -> None:
-        """POWHEG's own reweighting is for W_mc alone, and stops at a negative seed.
-
-        The line is `#rwgt type index f seed n1 n2`. It stays, since showers read its type.
-        """
+    def _negate_seeds(self, comment: bytes, place: int) -> None:
         text = self._block.text
-        starts = text.hash_lines[text.reads(text.hash_lines, b"#rwgt")]
+        starts = text.hash_lines[text.reads(text.hash_lines, comment)]
         if not len(starts):
             return
         rows, inside = self._block.layout.rows_of(starts)
         starts = starts[inside & self._keep[rows]]
         words = Tokens(text, starts, text.line_end(starts))
-        seeds = words.spans(words.column(4)[words.counts > 4])[0]
+        seeds = words.spans(words.column(place)[words.counts > place])[0]
         seeds = seeds[~np.isin(text.at(seeds), list(b"-<"))]
         self._edits.replace(seeds, seeds + (text.at(seeds) == ord("+")), np.full(len(seeds), b"-"))
 

@@ -10,8 +10,10 @@ from arcane_cli.errors import InputError, quote
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.lhe.markup import closing_tag, mask, on_hash_line, opening_tag, weight_id
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
-from arcane_cli.method.normalisation.conventions import Evidence, is_placeholder
 from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, Declaration
+from arcane_cli.normalisation.evidence import Evidence, is_placeholder
+from arcane_cli.producers.base import RunHeader
+from arcane_cli.producers.table import of_header
 
 Span = tuple[int, int]
 
@@ -21,23 +23,7 @@ _INIT_OPEN, _INIT_CLOSE = opening_tag(b"init"), closing_tag(b"init")
 _WEIGHT_OPEN = opening_tag(b"weight")
 _WEIGHT_INFO = opening_tag(b"weightinfo")
 _INITRWGT_OPEN, _INITRWGT_CLOSE = opening_tag(b"initrwgt"), closing_tag(b"initrwgt")
-_EVENT_NORM = re.compile(
-    rb"""(?im)^[ \t]*(?:["']?(\w+)["']?[ \t]*=[ \t]*event_norm\b"""
-    rb"""|event_norm[ \t]*=[ \t]*["']?(\w+))"""
-)
-_PRODUCERS = (
-    ("MadGraph", (b"<MGVersion", b"<MGRunCard", b"<MGGenerationInfo", b"<MG5ProcCard")),
-    ("Sherpa", (b"<SHRunCard", b"created by SHERPA")),
-    ("JHUGen", (b"JHUGenerator", b"JHUGen.py", b"./JHUGen")),
-    ("Whizard", (b"WHIZARD",)),
-    ("POWHEG", (b"POWHEG",)),
-)
-# The first that is there holds: MadGraph's count, that of LHEF 2, and what the run card asked for.
-_EVENT_COUNTS = (
-    (b"Number of Events", rb"(?m)^#[ \t]*Number of Events[ \t]*:[ \t]*(\d{1,18})\b"),
-    (b"neve", rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b"""),
-    (b"nevents", rb"(?m)^[ \t]*(\d{1,18})[ \t]*=[ \t]*nevents\b"),
-)
+_EVENT_COUNT = re.compile(rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b""")
 _NUMBER_START = re.compile(rb"[+\-.]*\d")
 
 
@@ -66,10 +52,12 @@ class Header:
         self._name, self._first_line = name, first_line
         self.root = ROOT_OPEN.search(self.masked)
         self.init = self._read_init()
-        self.event_norm = _EVENT_NORM.search(text) if b"event_norm" in text.lower() else None
+        self.producer = of_header(plain := text.decode("latin-1"))
         self.declaration_span = self._find_declaration()
         self.weight_tags = self._find_weights()
         self.weight_ids = tuple(dict.fromkeys(weight_id(tag[0]) for tag in self.weight_tags))
+        beams = tuple(self.init.beams.values[:4]) if self.init else ()
+        self.run = RunHeader(plain, self.weight_ids, beams)
 
     def describe(self) -> FileInfo:
         declaration = Declaration()
@@ -77,11 +65,9 @@ class Header:
             text = self.text[span[0] : span[1]].decode("latin-1")
             declaration = Declaration.parse(text, self._place(span[0]))
         reweighted = declaration.reweighted or bool({W_MC_ID, W_DELTA_ID} & set(self.weight_ids))
-        beams = tuple(self.init.beams.values[:4]) if self.init else ()
-        evidence = self._evidence(declaration)
-        return FileInfo(
-            self._name, "lhe", declaration, evidence, self.weight_ids, beams, reweighted
-        )
+        evidence = self.producer.explain(self._evidence(declaration), self.run)
+        known = (declaration, evidence, self.weight_ids, self.run.beams, reweighted)
+        return FileInfo(self._name, "lhe", *known, producer=self.producer)
 
     def _place(self, offset: int) -> str:
         line = self._first_line + self.text.count(b"\n", 0, offset)
@@ -172,29 +158,15 @@ class Header:
         lines = [line.values for line in self.init.processes] if self.init else []
         xsecup = sum(line[0] for line in lines)
         placeholder = all(is_placeholder(*line[:2]) for line in lines) or xsecup == -1
-        errors = [line[1] for line in lines if 0 < line[1] < math.inf]
-        event_norm = self.event_norm and (self.event_norm[1] or self.event_norm[2]).decode().lower()
-        producers = (name for name, signs in _PRODUCERS if any(s in self.text for s in signs))
-        producer = next(producers, None)
-        # Its card is that of a matched run, and only the blank beams tell them apart.
-        fixed_order = producer == "MadGraph" and bool(
-            self.init and not any(self.init.beams.values[:4])
-        )
+        stated = [
+            (int(n), value, error if 0 < error < math.inf else 0.0) for value, error, _, n in lines
+        ]
+        count = _EVENT_COUNT.search(self.text)
         return Evidence(
             declared=declaration.norm,
             idwtup=self.init.idwtup if self.init else None,
-            event_norm=event_norm,
-            producer=producer,
-            processes=len(lines),
             xsecup=xsecup if math.isfinite(xsecup) and xsecup and not placeholder else None,
-            xerrup=math.hypot(*errors),
-            xsecup_by_process=tuple((int(line[3]), line[0]) for line in lines),
-            promised_events=None if fixed_order else self._promised_events(),
-            fixed_order=fixed_order,
+            xerrup=math.hypot(*(error for _, _, error in stated)),
+            by_process=tuple(stated),
+            promised_events=(int(count[1]) or None) if count else None,
         )
-
-    def _promised_events(self) -> int | None:
-        for word, pattern in _EVENT_COUNTS:
-            if word in self.text and (found := re.search(pattern, self.text)):
-                return int(found[1]) or None
-        return None

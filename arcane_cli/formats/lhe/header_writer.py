@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
 from arcane_cli.method.events import Role
 from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, part_id
+from arcane_cli.producers.base import Totals
 
 _OUR_GROUP = (
     '<weightgroup name="arcane" combine="none">\n'
@@ -24,8 +24,6 @@ _OUR_GROUP = (
 ).encode()
 _GROUP_OPEN, _GROUP_CLOSE = opening_tag(b"weightgroup"), closing_tag(b"weightgroup")
 _WEIGHT_CLOSE = re.compile(rb"[^<]*" + closing_tag(rb"weight(?:info)?").pattern)
-_GENERATION_INFO = re.compile(rb"<MGGenerationInfo>[^<]{0,2000}")
-_INFO_ENTRY = re.compile(rb"#[ \t]*(\w[\w ()]*?)[ \t]*:[ \t]*([-+.\d]\S*)")
 
 
 def newline_of(header: Header) -> bytes:
@@ -51,32 +49,20 @@ class HeaderWriter:
         if spec.reweighted:
             additions += self._declare_our_weights()
         self._add_to_header(additions)
-        if spec.converted and header.event_norm:
-            self._edits.replace_one(
-                *header.event_norm.span(1 if header.event_norm[1] else 2), b"average"
-            )
         if header.init and spec.processes is not None:
+            each = spec.processes.values()
+            totals = Totals(
+                sum(process.value for process in each),
+                max((process.max_weight for process in each), default=0),
+                # In a planned pipe, the header is written before the events are counted.
+                spec.after.events if spec.after else -1,
+                spec.converted,
+            )
             self._update_init(header.init, dict(spec.processes))
-            self._update_xsecinfo(spec.processes.values())
-            self._update_generation_info(list(spec.processes.values()))
+            self._update_xsecinfo(totals, math.hypot(*(process.error for process in each)))
+            for span, text in header.producer.restate(header.text, totals):
+                self._edits.replace_one(*span, text)
         return self._edits.apply().tobytes()
-
-    @property
-    def _event_count(self) -> bytes:
-        """−1 in a planned pipe, where the header is written before the events are counted."""
-        return b"%d" % (self._spec.after.events if self._spec.after else -1)
-
-    def _update_generation_info(self, processes: list[CrossSection]) -> None:
-        """MadGraph's summary, which merging scripts read."""
-        numbers = {
-            b"Integrated weight (pb)": b"%.10e" % sum(process.value for process in processes),
-            b"Unit wgt": b"%.10e" % max((process.max_weight for process in processes), default=0),
-            b"Number of Events": self._event_count,
-        }
-        if summary := _GENERATION_INFO.search(self._header.text):
-            for entry in _INFO_ENTRY.finditer(self._header.text, *summary.span()):
-                if entry[1] in numbers:
-                    self._edits.replace_one(*entry.span(2), numbers[entry[1]])
 
     def _insert(self, before: int, lines: bytes) -> None:
         lines = lines.replace(b"\n", self._newline)
@@ -155,13 +141,13 @@ class HeaderWriter:
         if (count := len(init.processes) + len(processes)) != init.beams.values[9]:
             edit(*init.beams.spans[9], b"%d" % count)
 
-    def _update_xsecinfo(self, processes: Iterable[CrossSection]) -> None:
-        processes, after = list(processes), self._spec.after
-        counts = dict.fromkeys((b"neve", b"ntries"), self._event_count)
+    def _update_xsecinfo(self, new: Totals, error: float) -> None:
+        after = self._spec.after
+        counts = dict.fromkeys((b"neve", b"ntries"), b"%d" % new.events)
         totals = counts | {
-            b"totxsec": b"%.10e" % sum(process.value for process in processes),
-            b"xsecerr": b"%.10e" % math.hypot(*(process.error for process in processes)),
-            b"maxweight": b"%.10e" % max((process.max_weight for process in processes), default=0),
+            b"totxsec": b"%.10e" % new.cross_section,
+            b"xsecerr": b"%.10e" % error,
+            b"maxweight": b"%.10e" % new.max_weight,
             b"negweights": b"yes"
             if self._spec.signed and (not after or after.negative_events)
             else b"no",

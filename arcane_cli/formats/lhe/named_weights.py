@@ -19,9 +19,10 @@ from arcane_cli.formats.text.spans import rows_at
 from arcane_cli.formats.text.text import BLANK, SLASH, Text
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.method.events import MAX_WEIGHT, NamedNumbers, Role
-from arcane_cli.method.named_weights.roles import POWHEG_COMMENT, Roles
+from arcane_cli.method.named_weights.roles import Roles
 
 WGT, WEIGHTS, WEIGHT, COMMENT = range(4)
+COMMENT_ID = "#new weight"
 _NAMES = (b"wgt", b"weights", b"weight")
 # `#new weight,renfact,facfact,pdf1,pdf2 20.28 0.5 0.5 11000 11000 lha`: the first number.
 _NEW_WEIGHT = re.compile(
@@ -124,7 +125,7 @@ class NamedWeights:
             tags, index = _distinct_tags(self._layout.text, self.elements, which)
             by_element[which] = numbered(map(_id_in, tags))[index]
         if (comments := self.style == COMMENT).any():
-            by_element[comments] = numbered([POWHEG_COMMENT])
+            by_element[comments] = numbered([COMMENT_ID])
         index = by_element[self.element]
         if (self.style == WEIGHTS).any():
             positional = self.style[self.element] == WEIGHTS

@@ -13,16 +13,16 @@ from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
-from arcane_cli.formats.text.cards import process_card
 from arcane_cli.formats.text.decoding import DecodedStream
-from arcane_cli.method.normalisation.conventions import Normalisation
-from arcane_cli.method.normalisation.per_process import (
+from arcane_cli.method.sign_problem import SumsByKey
+from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.per_process import (
     CommonScale,
     common_scale,
     may_be_per_process,
 )
-from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.table import process_card
 
 BLOCK_SIZE = 1 << 21
 _FINGERPRINT_WORDS = 4096

@@ -18,8 +18,8 @@ from arcane_cli.errors import BlockFault, InputError, RowFault
 from arcane_cli.formats.base import Block, FileInfo, Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.method.events import Batch, Particles, require_weights
-from arcane_cli.method.normalisation.conventions import Evidence
 from arcane_cli.method.records.history import Records
+from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
 
 _CHUNK_EVENTS = 4096
@@ -84,7 +84,6 @@ class _Lheh5Source(Source):
         xsecup = sum(process.xSection for process in init.procInfo)
         evidence = Evidence(
             idwtup=init.initInfo.weightingStrategy,
-            processes=len(init.procInfo),
             xsecup=xsecup if xsecup > 0 else None,
             xerrup=math.hypot(*(process.error for process in init.procInfo)),
         )

@@ -16,6 +16,7 @@ from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.named_weights import (
     COMMENT,
+    COMMENT_ID,
     WEIGHTS,
     NamedWeights,
 )
@@ -26,7 +27,6 @@ from arcane_cli.formats.root.own_layout import EventColumns, OwnLayoutWriter, br
 from arcane_cli.formats.root.provenance import output_declaration
 from arcane_cli.formats.root.writing import create_file
 from arcane_cli.method.events import Outcome, Role
-from arcane_cli.method.named_weights.roles import POWHEG_COMMENT
 from arcane_cli.method.records.declaration import own_column, part_column
 from arcane_cli.method.records.history import Records
 from arcane_cli.options import ReadOptions
@@ -201,7 +201,7 @@ def _columns_of(named: NamedWeights) -> tuple[list[str], IntArray]:
     by_key = np.zeros(len(first), np.int64)
     for key in np.argsort(first).tolist():
         i = first[key]
-        name = named.ids[named.index[i]].replace(POWHEG_COMMENT, "new_weight")
+        name = named.ids[named.index[i]].replace(COMMENT_ID, "new_weight")
         name = f"weights_{place[i]}" if unnamed[i] else f"{name}_{place[i]}" if place[i] else name
         by_key[key] = columns.setdefault(name, len(columns))
     return list(columns), by_key[index]

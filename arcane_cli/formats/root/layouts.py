@@ -12,7 +12,7 @@ from arcane_cli.formats.root import names
 from arcane_cli.formats.root.tables import Table
 from arcane_cli.method.events import Role
 from arcane_cli.method.named_weights.roles import Roles, matches, whole_name
-from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import ReadOptions
 
 EFT_COEFFICIENTS = "EFTfitCoefficients"
@@ -65,7 +65,7 @@ NANOAOD = Layout(
     factors=r"btagWeight_|L1\w*PreFiringWeight_|puWeight|PrefireWeight|\w*_puppiWeight",
 )
 NTUPLE = Layout(
-    "BlackHat/Sherpa",
+    "NLO ntuple",
     "weight2",
     followers=("weight", "me_wgt", "me_wgt2", "usr_wgts", "ps_wgt"),
     per_row=("weight", "me_wgt", "usr_wgts", "ps_wgt"),

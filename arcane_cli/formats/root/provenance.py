@@ -16,8 +16,9 @@ from arcane_cli.formats.base import FileInfo, OutputSpec
 from arcane_cli.formats.root.access import RootInput
 from arcane_cli.formats.root.names import DECLARATION
 from arcane_cli.method.named_weights.roles import REMEMBERED_AS
-from arcane_cli.method.normalisation.conventions import Evidence, Normalisation
 from arcane_cli.method.records.declaration import Declaration, applied_element, stored_number
+from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
 
 _UNKNOWN = "unknown"

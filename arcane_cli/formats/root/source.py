@@ -27,6 +27,7 @@ from arcane_cli.formats.root.tables import Table, open_table, table_paths
 from arcane_cli.method.named_weights.roles import Roles, matches
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.table import known_role
 
 EntryRange = tuple[int, int]
 _FINGERPRINT_ENTRIES = 256
@@ -53,7 +54,7 @@ class RootSource(Source):
         self._table, self.layout = find_layout(
             self._tables(),
             self.reading,
-            Roles.of_file(declaration, options.named_weights, None),
+            Roles.of_file(declaration, options.named_weights, None, known_role),
             bool(declaration.text),
         )
         self._process, self._done = os.getpid(), 0

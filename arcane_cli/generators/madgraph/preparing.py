@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import require_extra
-from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.installation import (
@@ -25,6 +24,7 @@ from arcane_cli.generators.madgraph.steps import Steps, run_options
 from arcane_cli.generators.madgraph.toolchain import Toolchain
 from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.workspace import Workspace
+from arcane_cli.producers.madgraph import run_card_settings
 
 SOURCE = Path(__file__).with_name("plugin")
 PROCESS = "process"

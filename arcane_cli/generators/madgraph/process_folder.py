@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import InputError
-from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.installation import read_options, require_validated
 from arcane_cli.generators.madgraph.script import commands, processes_of, read_text
+from arcane_cli.producers.madgraph import run_card_settings
 
 CONFIGURATION = "Cards/amcatnlo_configuration.txt"
 LATER_CARDS = ("madspin_card.dat", "reweight_card.dat")

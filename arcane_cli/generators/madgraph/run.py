@@ -8,7 +8,6 @@ from pathlib import Path
 from arcane_cli.errors import InputError, UsageError
 from arcane_cli.formats.compression import codec_for_name
 from arcane_cli.formats.outputs import is_stream, output_stream
-from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import records
 from arcane_cli.generators.madgraph.annotating import annotate
 from arcane_cli.generators.madgraph.cures import Cures
@@ -17,6 +16,7 @@ from arcane_cli.generators.madgraph.preparing import PROCESS, Prepared
 from arcane_cli.generators.madgraph.steps import Steps, base_environment
 from arcane_cli.generators.programs import Log
 from arcane_cli.generators.workspace import scratch_folder
+from arcane_cli.producers.madgraph import run_card_settings
 from arcane_cli.runtime.progress import progress_bar
 
 # MadGraph's generator has no more seeds than this, and takes 0 to mean "the next one".

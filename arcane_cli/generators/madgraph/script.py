@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from arcane_cli.errors import InputError, MissingInputError, accessing, quote
-from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.madgraph import refusals
+from arcane_cli.producers.madgraph import run_card_settings
 
 _LARGEST = 1 << 24
 _FOR_EVENTS = ("amc@nlo", "noshower", "order=nlo", "fixed_order=off")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from arcane_cli.errors import UsageError, quote
-from arcane_cli.formats.text.sherpa_settings import BadCard, Tree, read_settings
+from arcane_cli.producers.sherpa_yaml import BadCard, Tree, read_settings
 
 # A colon that opens a block, as in MC@NLO:PSMODE:1.
 _BARE_COLON = re.compile(r"(?<!:):(?=[^: \[{])")

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import InputError, MissingInputError, accessing
-from arcane_cli.formats.text.cards import sherpa_run_card
-from arcane_cli.formats.text.sherpa_settings import (
+from arcane_cli.generators.sherpa.arguments import is_setting, settings_of
+from arcane_cli.producers.sherpa import sherpa_run_card
+from arcane_cli.producers.sherpa_yaml import (
     BadCard,
     Tree,
     Value,
@@ -22,7 +23,6 @@ from arcane_cli.formats.text.sherpa_settings import (
     with_tags_expanded,
     words_of,
 )
-from arcane_cli.generators.sherpa.arguments import is_setting, settings_of
 
 # These act after the hard process, or are set by us. Any other setting may change the integration.
 _LATER_SETTINGS = re.compile(

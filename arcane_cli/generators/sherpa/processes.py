@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from arcane_cli.formats.text.sherpa_settings import Tree
+from arcane_cli.producers.sherpa_yaml import Tree
 
 _RANGE = re.compile(r"(?:\d+ *-> *)?(\d+)(?: *- *(\d+))?")
 _MOST_LEGS = 20

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from arcane_cli.errors import InputError, quote
-from arcane_cli.formats.text.sherpa_settings import Tree, Value, words_of
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.processes import Process, processes_of
 from arcane_cli.manual import manual_page
+from arcane_cli.producers.sherpa_yaml import Tree, Value, words_of
 
 # A cause, and the way out.
 _Refusals = Iterator[tuple[str, str]]

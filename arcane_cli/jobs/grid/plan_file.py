@@ -21,10 +21,10 @@ from arcane_cli.jobs.passes.repeats import Glimpse
 from arcane_cli.jobs.passes.survey import Survey
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.jobs.samples.shards import Shard
-from arcane_cli.method.normalisation.conventions import Normalisation
 from arcane_cli.method.observables.fingerprints import Marks
 from arcane_cli.method.sign_problem import Sums, SumsByKey, Trials
 from arcane_cli.method.unweighting.rejection import Spectrum
+from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import ReadOptions, Settings
 from arcane_cli.version import __version__
 

@@ -20,7 +20,7 @@ from arcane_cli.jobs.rewriting.convention import unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.processes import check_combine, sort_into_processes
 from arcane_cli.jobs.samples.shards import Shard
-from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
 

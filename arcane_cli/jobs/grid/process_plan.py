@@ -15,7 +15,7 @@ from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error,
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.jobs.samples.shards import Shard
-from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.conventions import Normalisation
 
 PLAN_AGAIN = "Make a plan from this campaign's own shards, with `arcane plan`."
 

@@ -7,8 +7,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from arcane_cli.jobs.merging.inventory import Inventory
-from arcane_cli.method.normalisation.weight_scales import Scales
 from arcane_cli.method.records.declaration import stored_number
+from arcane_cli.method.weight_scales import Scales
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from arcane_cli.jobs.rewriting.convention import unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.stats.samples import Process, Sample
 from arcane_cli.jobs.stats.summary import into_processes, read_samples, repeated, with_confirmation
+from arcane_cli.method.agreement import Estimate, agree
 from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.options import ReadOptions
 
@@ -137,7 +138,8 @@ def _rejoined(samples: Sequence[Sample], split: str) -> Process:
     noise = math.inf if sums.cancels else sums.sum_error() / abs(sums.sum_w)
     stated = [sample.shard.label.xsecup for sample in samples]
     # Had each file its own normalisation, the right total would be at least twice as large.
-    if len(set(stated)) == 1 and stated[0] and abs(value / stated[0] - 1) < 5 * noise + 0.02 < 0.3:
+    telling = len(set(stated)) == 1 and noise < 0.05
+    if telling and stated[0] and agree(Estimate(value, noise * value), Estimate(stated[0], 0.0)):
         return whole
     raise InputError(
         f"{split}, and the headers do not tell how their weights go together.\n"

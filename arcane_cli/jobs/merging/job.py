@@ -29,9 +29,9 @@ from arcane_cli.jobs.rewriting.convention import cross_sections
 from arcane_cli.jobs.stats.samples import Sample
 from arcane_cli.method.events import Outcome
 from arcane_cli.method.named_weights.roles import REMEMBERED_AS
-from arcane_cli.method.normalisation.weight_scales import Scales
 from arcane_cli.method.records.applied_sums import added_sums
 from arcane_cli.method.sign_problem import Sums, SumsByKey
+from arcane_cli.method.weight_scales import Scales
 from arcane_cli.options import ReadOptions, Settings
 
 

@@ -19,6 +19,7 @@ from arcane_cli.method.events import NamedNumbers, Role
 from arcane_cli.method.named_weights.proportionality import Finding, Tallies, Tally
 from arcane_cli.method.named_weights.roles import Roles, how_to_say, is_extra, matches, whole_name
 from arcane_cli.options import Settings
+from arcane_cli.producers.table import known_role
 
 MAX_NAMED_WEIGHTS = 100_000
 # Counted in rows, so that the size of blocks does not matter.
@@ -35,7 +36,9 @@ class NamedWeights:
         source = loader.source
         self._loader, self._info, self._given = loader, source.info, source.options.named_weights
         self._adds_delta = settings.step == "reweight"
-        self.roles = Roles.of_file(source.info.declaration, self._given, settings.variations)
+        self.roles = Roles.of_file(
+            source.info.declaration, self._given, settings.variations, known_role
+        )
         self._require_few(len(self._info.weight_ids))
         self._rows = 0
         self._sums: defaultdict[Role | None, Tallies] = defaultdict(Tallies)

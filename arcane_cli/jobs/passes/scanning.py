@@ -10,9 +10,10 @@ from typing import Any, Generic, TypeVar
 from arcane_cli.errors import BlockFault, InputError, RowFault, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.formats.table import open_source
-from arcane_cli.method.normalisation.contradiction import disagreement, doubt_if_contradicted
-from arcane_cli.method.normalisation.conventions import Normalisation, detect
 from arcane_cli.method.sign_problem import Sums, Trials
+from arcane_cli.normalisation.contradiction import disagreement, doubt_if_contradicted
+from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.detection import detect
 from arcane_cli.options import ReadOptions
 from arcane_cli.runtime.progress import progress_bar
 from arcane_cli.runtime.workers import ThisProcess, Workers

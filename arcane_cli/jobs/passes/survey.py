@@ -36,6 +36,7 @@ from arcane_cli.method.sign_problem import Sums, SumsByKey, Trials
 from arcane_cli.method.unweighting.rejection import ALWAYS_KEPT, Spectrum, magnitudes
 from arcane_cli.method.unweighting.trade_off import better_choice, trade_off
 from arcane_cli.options import Settings
+from arcane_cli.producers.table import UNKNOWN
 from arcane_cli.runtime.workers import Workers
 
 if TYPE_CHECKING:
@@ -52,13 +53,6 @@ EVENT = np.dtype(
     ]
 )
 _ROW = [("w_mc", "f8"), ("delta", "f8"), ("size", "f8"), ("starts_event", "?")]
-_AGAIN = "To get records from an MC@NLO run, make the events again with\n  arcane"
-_HOW_TO_RECORD = {
-    "MadGraph": f"{_AGAIN} madgraph SCRIPT events.lhe.gz -n 20000",
-    "Sherpa": f"{_AGAIN} sherpa CARD events.lhe.gz -n 20000",
-    "POWHEG": "To add the records, with DIR the folder of its run and its grids, use\n"
-    "  arcane powheg IN OUT --run DIR",
-}
 EventTable = NDArray[Any]
 RowTable = NDArray[Any]
 
@@ -154,13 +148,13 @@ def require_records(info: FileInfo) -> None:
 
 def no_records(what: str, info: FileInfo | None = None) -> InputError:
     """With `info`, the way out is that for the generator that the header names."""
-    generator = info.evidence.producer if info else None
-    if generator in _HOW_TO_RECORD:
-        way_out = f"This file is from {generator}. {_HOW_TO_RECORD[generator]}"
+    producer = info.producer if info else UNKNOWN
+    if producer.recording:
+        way_out = f"This file is from {producer.name}. {producer.recording}"
     else:
         way_out = (
             "`arcane madgraph` and `arcane sherpa` make events with records. For "
-            f"{generator or 'another generator'}, {manual_page('recording')} shows its authors "
+            f"{producer.name}, {manual_page('recording')} shows its authors "
             "how to write them."
         )
     return InputError(

@@ -9,7 +9,7 @@ from arcane_cli.errors import listed, quote, warn
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.method.named_weights.proportionality import Finding, Tally
 from arcane_cli.method.named_weights.roles import AVERAGE, SUM, Roles
-from arcane_cli.method.normalisation.weight_scales import (
+from arcane_cli.method.weight_scales import (
     Scale,
     Scales,
     is_about_event_count,

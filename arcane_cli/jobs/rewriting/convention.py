@@ -11,9 +11,9 @@ import numpy as np
 from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import CrossSection, FileInfo
 from arcane_cli.jobs.passes.survey import EventTable, Survey
-from arcane_cli.method.normalisation.conventions import Normalisation
 from arcane_cli.method.sign_problem import Sums, SumsByKey
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
+from arcane_cli.normalisation.conventions import Normalisation
 
 
 @dataclass(frozen=True)

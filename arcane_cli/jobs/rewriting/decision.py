@@ -21,9 +21,9 @@ from arcane_cli.jobs.rewriting.convention import (
     output_cross_sections,
 )
 from arcane_cli.jobs.rewriting.ledger import Ledger
-from arcane_cli.method.normalisation.conventions import Normalisation
-from arcane_cli.method.normalisation.weight_scales import Scales
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
+from arcane_cli.method.weight_scales import Scales
+from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import RunOptions, Settings
 
 

@@ -8,14 +8,19 @@ from typing import Any
 
 from arcane_cli.errors import quote
 from arcane_cli.formats.base import Source
-from arcane_cli.formats.text.cards import WITH_TAGS, slices_a_process
-from arcane_cli.formats.text.named_settings import SECTION, Difference, differences
+from arcane_cli.method.agreement import OF_INTEGRATIONS, OF_ROUGH_RUNS, Estimate, agree
 from arcane_cli.method.records.declaration import stored_number
+from arcane_cli.producers.cards import (
+    PDF_CARD,
+    PDF_SETTING,
+    SECTION,
+    WITH_TAGS,
+    Difference,
+    differences,
+)
+from arcane_cli.producers.table import slices_a_process
 
-_SIGMAS = 6
-# Shards with integrations of their own differ by a little more than their errors say.
-_SLACK = 0.05
-_SUMMARIES = ("process", "cuts", "decays", "particles")
+_SUMMARIES = ("process", "cuts", "decays", "particles", "program")
 
 
 @dataclass(frozen=True)
@@ -60,25 +65,30 @@ class Label:
             return None if self.plan == other.plan else "their plan took them as different ones"
         if found := self._card_differences(other):
             return _told(found[0])
-        if self.ids and other.ids and not set(self.ids) & set(other.ids):
+        if self._has_other_ids(other):
             return f"the process ids are {_listed(self.ids)} and {_listed(other.ids)}"
         pairs = zip(self.beams, other.beams, strict=False)
         if not all(math.isclose(mine, theirs, rel_tol=1e-4) for mine, theirs in pairs):
             return f"the beams are {_listed(self.beams)} and {_listed(other.beams)}"
         return None
 
+    def _has_other_ids(self, other: Label) -> bool:
+        return bool(self.ids and other.ids and not set(self.ids) & set(other.ids))
+
     def other_prediction(self, other: Label) -> str | None:
         """Why the two predict one thing in different ways, so that a sum would count it twice."""
         found, names = self._card_differences(other), self.card.keys() & other.card.keys()
         named = list(differences(self.card, other.card))
-        # The text of the cuts holds the merging cut too.
-        has_named_cuts = any(each.name == "xqcut" for each in named)
-        summaries = {each.name for each in found if each not in named} - {"cuts" * has_named_cuts}
+        summaries = {each.name for each in found if each not in named}
+        # These texts hold a mass or the merging cut too, and the named settings tell them apart.
+        if any(each.name != PDF_SETTING for each in named):
+            summaries -= {"cuts", "process settings"}
         if (
             not named
             or summaries
+            or self._has_other_ids(other)
             or not names & {"process", "process settings"}
-            or any(slices_a_process(each.name) for each in named)
+            or any(slices_a_process(each) for each in named)
         ):
             return None
         return _told(named[0])
@@ -95,27 +105,26 @@ class Label:
 
     @property
     def hides_tags(self) -> bool:
-        has_values = SECTION + "Sherpa" in self.card
+        has_values = any(key.startswith(SECTION) for key in self.card.keys() - {SECTION + PDF_CARD})
         return not has_values and any(what.endswith(WITH_TAGS) for what in self.card)
 
     def repeats(self, stored: Label) -> bool:
         """Whether a plan's label is of this very header. It may lack the named settings."""
-        kept = {k: v for k, v in self.card.items() if k in stored.card or not k.startswith(SECTION)}
+        later = (SECTION, "program")
+        kept = {k: v for k, v in self.card.items() if k in stored.card or not k.startswith(later)}
         return replace(self, card=kept) == stored
 
     def other_cross_section(self, other: Label) -> str | None:
         if self.xsecup is None or other.xsecup is None:
             return None
-        slack = _SLACK if self.xerrup and other.xerrup else 2 * _SLACK
-        smaller = min(abs(self.xsecup), abs(other.xsecup))
-        allowed = _SIGMAS * math.hypot(self.xerrup, other.xerrup) + slack * smaller
-        if abs(self.xsecup - other.xsecup) <= allowed:
+        slack = OF_INTEGRATIONS if self.xerrup and other.xerrup else OF_ROUGH_RUNS
+        if agree(Estimate(self.xsecup, self.xerrup), Estimate(other.xsecup, other.xerrup), slack):
             return None
         return f"the headers state {self.xsecup:.6g} and {other.xsecup:.6g} pb"
 
 
 def _told(difference: Difference) -> str:
-    name, *values = difference
+    name, values = difference.name, (difference.first, difference.second)
     mine, theirs = ("not set" if value is None else quote(value, 140) for value in values)
     shown = quote(name, 140)
     if name.split(" ")[0] in _SUMMARIES:

@@ -98,7 +98,8 @@ def _rivalry(processes: Sequence[_Process]) -> str | None:
             return (
                 f"{second.name} and {first.name} are different predictions for one process: "
                 f"{why}.\nKeep them apart, since a sum would count the process twice. If the "
-                "difference does not matter to you, give --combine average."
+                "difference does not matter to you, give --combine average. If they are different "
+                "processes after all, take the files of each on their own."
             )
     return None
 

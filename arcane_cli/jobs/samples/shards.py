@@ -8,13 +8,9 @@ from dataclasses import dataclass, field, replace
 from arcane_cli.formats.base import Source
 from arcane_cli.jobs.passes.repeats import Glimpse
 from arcane_cli.jobs.samples.labels import Label
-from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.method.agreement import OF_ONE_RUN, OF_ROUGH_RUNS, Estimate, agree, unseen_error
 from arcane_cli.method.sign_problem import Sums
-
-_SIGMAS = 7
-# Shards with integrations of their own differ by a little more than their errors say.
-_SIZE_SLACK = 0.1
-_SCALE_SLACK = 0.01
+from arcane_cli.normalisation.conventions import Normalisation
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class Shard:
         pair = (self, other)
         mine, theirs = self.sums.mean * self.to_pb, other.sums.mean * other.to_pb
         smaller, larger = sorted(shard.size for shard in pair)
-        sizes_tell = self.integrated and other.integrated and larger > (1 + _SIZE_SLACK) * smaller
+        sizes_tell = self.integrated and other.integrated and larger > (1 + OF_ROUGH_RUNS) * smaller
         # Folding changes that size for one process, but not by so much, and leaves XSECUP alone.
         if (
             larger > 2 * smaller
@@ -76,9 +72,9 @@ class Shard:
             # One file may show a tail, or negative weights, that the other has not met yet.
             counts = [shard.sums.events for shard in pair]
             seen = max(error * math.sqrt(n) for error, n in zip(sampling, counts, strict=True))
-            sampling = [max(seen / math.sqrt(n), 3 * larger / n) for n in counts]
-        error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
-        if abs(mine - theirs) <= _SIGMAS * error + _SIZE_SLACK * min(abs(mine), abs(theirs)):
+            sampling = [max(seen / math.sqrt(n), unseen_error(larger, n)) for n in counts]
+        errors = [math.hypot(s.hidden_error, own) for s, own in zip(pair, sampling, strict=True)]
+        if agree(Estimate(mine, errors[0]), Estimate(theirs, errors[1]), OF_ROUGH_RUNS):
             return None
         found = f"their weights give the cross sections {mine:.6g} and {theirs:.6g}"
         if self.label.xsecup is not None and self.label.xsecup == other.label.xsecup:
@@ -114,19 +110,19 @@ class Shard:
 
     def is_unlike(self, other: Shard) -> bool:
         """Whether the two differ too much in the size of their weights to share a plan."""
-        pair = (self, other)
-        smaller, larger = sorted(shard.size for shard in pair)
-        spread = larger * max(shard._spread for shard in pair)
-        sampling = (spread / math.sqrt(shard.sums.events) for shard in pair)
-        error = math.hypot(*sampling, *(shard.hidden_error for shard in pair))
-        return larger - smaller > _SIGMAS * error + _SIZE_SLACK * smaller
+        spread = max(self.size, other.size) * max(self._spread, other._spread)
+        mine, theirs = (
+            Estimate(each.size, math.hypot(spread / math.sqrt(each.sums.events), each.hidden_error))
+            for each in (self, other)
+        )
+        return not agree(mine, theirs, OF_ROUGH_RUNS)
 
     def has_other_scale(self, other: Shard, exact: bool) -> bool:
         """Whether the two need different factors to pb. `exact` factors carry no noise."""
         if self.to_pb is None or other.to_pb is None:
             return False
         noise = 0.0 if exact else math.hypot(self._scale_noise, other._scale_noise)
-        return abs(self.to_pb / other.to_pb - 1) > _SIGMAS * noise + _SCALE_SLACK
+        return not agree(Estimate(self.to_pb / other.to_pb, noise), Estimate(1.0, 0.0), OF_ONE_RUN)
 
     @property
     def _scale_noise(self) -> float:

@@ -10,10 +10,11 @@ from typing import Any
 from arcane_cli.errors import warn
 from arcane_cli.formats.base import FileInfo
 from arcane_cli.jobs.samples.shards import Shard
-from arcane_cli.method.normalisation.conventions import Normalisation
+from arcane_cli.method.agreement import Estimate, agree, unseen_error
 from arcane_cli.method.records.applied_sums import stored_sums
 from arcane_cli.method.records.declaration import stored_number
 from arcane_cli.method.sign_problem import Sums
+from arcane_cli.normalisation.conventions import Normalisation
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,8 @@ class Process:
             return
         for sample in self.samples:
             value, own = sample.cross_section or 0.0, sample.normalisation.error or 0.0
-            if abs(value - mean) > 6 * math.hypot(own, error) + 0.05 * abs(mean):
+            unseen = unseen_error(value, sample.sums.events)
+            if not agree(Estimate(value, max(own, unseen)), Estimate(mean, error)):
                 warn(
                     f"{sample.info.name} gives {value:.6g} pb, and the files together "
                     f"{mean:.6g} pb. They are averaged as shards of one process; for different "

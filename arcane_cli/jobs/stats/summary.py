@@ -22,7 +22,7 @@ from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.jobs.stats.preview import Preview, Previewer
 from arcane_cli.jobs.stats.samples import Process, Sample, added
 from arcane_cli.jobs.stats.variations import VariationStatistics, VariationTally
-from arcane_cli.method.normalisation.contradiction import confirms
+from arcane_cli.method.agreement import Estimate, agree
 from arcane_cli.method.sign_problem import Sums, Trials
 from arcane_cli.options import ReadOptions
 
@@ -226,7 +226,8 @@ def with_confirmation(
         together = [total] * (len(process.samples) > 1) + [whole] * (adding and len(totals) > 1)
         for sample in process.samples:
             evidence = sample.info.evidence
-            if evidence.running or not any(confirms(evidence, *each) for each in together):
+            stated = Estimate(evidence.comparable or 0.0, evidence.xerrup)
+            if evidence.running or not any(agree(Estimate(*each), stated) for each in together):
                 found = confirmed(sample.normalisation, sample.info, sample.sums, override)
                 new[id(sample)] = replace(sample, normalisation=found)
 

@@ -20,6 +20,7 @@ from arcane_cli.method.redistribution.correction import FunctionCorrector, varia
 from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.view import UnknownContributions
 from arcane_cli.method.sign_problem import Sums
+from arcane_cli.producers.table import known_role
 
 _DEFERRED_ONLY = FunctionCorrector("deferred", deferred_only)
 # The sums of each variation: in the file, after channel averaging, and of what that moves.
@@ -71,7 +72,9 @@ class VariationTally:
             return
         if sample not in self._names:
             self._names[sample] = info.declaration.followed_variations
-            self._roles = Roles.of_file(info.declaration, source.options.named_weights, None)
+            self._roles = Roles.of_file(
+                info.declaration, source.options.named_weights, None, known_role
+            )
         if not self._names[sample] or self._lacking:
             return
         weights = declared_weights(block, info, self._roles)

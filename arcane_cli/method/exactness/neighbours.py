@@ -1,7 +1,7 @@
 """How far the shifts of neighbouring records move together.
 
-Sherpa gives successive events the same hidden number, which biases nothing, but makes their sum
-noisier than its squares say.
+A generator may give successive events the same hidden number, which biases nothing, but makes their
+sum noisier than its squares say.
 """
 
 from __future__ import annotations

@@ -1,14 +1,14 @@
 """What a new event weight means for each of the event's other numbers, in any format.
 
 A number's role comes from the first of these that has one: the user, a known name, the format,
-and how its values follow the weight (`following.py`). docs/weights.md gives the rule.
+and how its values follow the weight (`proportionality.py`). docs/weights.md gives the rule.
 """
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -18,38 +18,24 @@ from arcane_cli.arrays import FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote, warn
 from arcane_cli.method.events import NamedNumbers, Outcome, Role
 from arcane_cli.method.named_weights.proportionality import Finding, tally_by_id
-from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, Declaration
+from arcane_cli.method.records.declaration import VARIATION_PREFIX, W_DELTA_ID, W_MC_ID, Declaration
 
-POWHEG_COMMENT = "#new weight"
 REMEMBERED_AS = "named_weights"
 # The user's words for an absolute weight with a scale of its own.
 SUM, AVERAGE = "sum", "average"
 _WORDS = {role.name.lower(): role for role in Role} | dict.fromkeys((SUM, AVERAGE), Role.ABSOLUTE)
 
-_KNOWN = {
-    Role.SCALED: (W_MC_ID, rf"{W_DELTA_ID}(_\w+)?", "(EXTRA__)?PSWeight"),
-    Role.ABSOLUTE: (POWHEG_COMMENT, r"(?s:.*)MERGING=[\d.]+"),  # the second is MadGraph's
-    Role.COPY: (
-        "bias",  # MadGraph
-        "sudakovwgt",  # POWHEG
-        "sqme_.*",  # Whizard
-        "AUX_bare_not_for_analyses",  # ATLAS's Pythia interface
-        "IRREG.*",  # arXiv:2203.08230
-        # Sherpa
-        "(EXTRA__)?(NTrials|MEWeight|WeightNormalisation|MuR2|OQCD|OEW)",
-        "Reweight_(B|RS|Type|Mu[RF]2|(VI|KP|DADS|RDA|ClusterStep)(_.*)?)",
-        "UserHook",
-    ),
-}
-# The prefix is that of a branch in our own ROOT layout.
-_KNOWN_PATTERNS = {
-    role: re.compile(f"(?:variation_)?(?:{'|'.join(names)})") for role, names in _KNOWN.items()
-}
+_OURS = re.compile(rf"({VARIATION_PREFIX})?({W_MC_ID}|{W_DELTA_ID}(_\w+)?)")
+_IRREGULAR = re.compile(f"({VARIATION_PREFIX})?IRREG.*")  # arXiv:2203.08230
+RoleByName = Callable[[str], Role | None]
 _ELEMENT = re.compile(r"\[\d+\]$")
 
 
-def known_role(identifier: str) -> Role | None:
-    return next((r for r, names in _KNOWN_PATTERNS.items() if names.fullmatch(identifier)), None)
+def standard_role(identifier: str) -> Role | None:
+    """That of our own weights, and of those that the naming standard sets apart."""
+    if _OURS.fullmatch(identifier):
+        return Role.SCALED
+    return Role.COPY if _IRREGULAR.fullmatch(identifier) else None
 
 
 def is_extra(identifier: str) -> bool:
@@ -58,7 +44,7 @@ def is_extra(identifier: str) -> bool:
 
 
 def whole_name(identifier: str) -> str:
-    """`LHEPdfWeight` for `LHEPdfWeight[3]`."""
+    """`PdfWeight` for `PdfWeight[3]`."""
     return _ELEMENT.sub("", identifier)
 
 
@@ -99,18 +85,21 @@ class Roles:
     mode: str | None = None
     found: Mapping[str, Role] | None = None  # None before the values have been looked at
     stored_as_ratios: bool = False  # an earlier step was told so
+    known: RoleByName = standard_role
     _settled: dict[tuple[str, Role | None], Role] = field(default_factory=dict, init=False)
     _reported: set[str] = field(default_factory=set, init=False)
 
     @classmethod
-    def of_file(cls, declaration: Declaration, given: Mapping[str, str], mode: str | None) -> Roles:
+    def of_file(
+        cls, declaration: Declaration, given: Mapping[str, str], mode: str | None, known: RoleByName
+    ) -> Roles:
         kept = {
             name: role
             for name, role in remembered_roles(declaration).items()
             if not any(matches(pattern, name) for pattern in given)
         }
         modes = [step["variations"] for step in declaration.applied if "variations" in step]
-        return cls(kept | dict(given), mode, stored_as_ratios=modes[-1:] == ["ratio"])
+        return cls(kept | dict(given), mode, stored_as_ratios=modes[-1:] == ["ratio"], known=known)
 
     @cached_property
     def _wildcards(self) -> list[str]:
@@ -133,7 +122,7 @@ class Roles:
     def stated(self, identifier: str) -> Role | None:
         """The role, if it needs no look at the values."""
         role = self.said(identifier)
-        return known_role(identifier) if role is None else role
+        return self.known(identifier) if role is None else role
 
     def of(self, identifier: str, usual: Role | None = None) -> Role:
         """`usual` is what the format holds such a number to be, if anything."""

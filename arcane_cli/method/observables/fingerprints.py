@@ -40,7 +40,7 @@ class Marks:
         owner, momentum = particles.rows[final], particles.momentum[final, :3]
         with np.errstate(all="ignore"):
             drawn = np.abs(100 * momentum - np.round(100 * momentum)).max(axis=1, initial=0) > 1e-3
-            # Single precision, as a ROOT copy may have; adding 0 drops the sign of a zero.
+            # Single precision, as a converted copy may have; adding 0 drops the sign of a zero.
             stored = (momentum + 0.0).astype("<f4")
         events = np.flatnonzero(np.bincount(owner[drawn]))
         bounds = zip(owner.searchsorted(events), owner.searchsorted(events, "right"), strict=True)

@@ -6,10 +6,10 @@ import shard_files as files
 from support import PROJECT, arcane, stats_json
 
 from arcane_cli.formats.table import open_source
-from arcane_cli.formats.text.cards import process_card
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.table import process_card
 
 CARD = """TAGS: {LEPTON: 11}
 BEAM_ENERGIES: 6500

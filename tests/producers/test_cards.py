@@ -2,8 +2,8 @@
 
 import pytest
 
-from arcane_cli.formats.text.cards import process_card
-from arcane_cli.formats.text.named_settings import differences
+from arcane_cli.producers.cards import differences
+from arcane_cli.producers.table import process_card
 
 MADGRAPH = """<MG5ProcCard><![CDATA[
 import model loop_sm
@@ -171,7 +171,7 @@ def test_another_shard(card, old, new):
 def test_the_setting_that_differs_is_named(card, old, new, name):
     card = card.replace("iseed 7", "iseed 7\nlhans1 1")
     cards = (process_card(text.encode()) for text in (card, card.replace(old, new)))
-    assert [found.name for found in differences(*cards)] == [name]
+    assert {found.name for found in differences(*cards)} == {name}
 
 
 @pytest.mark.parametrize(

@@ -159,8 +159,8 @@ def test_a_far_value_replaces_the_header_only_on_the_users_word(case, tmp_path):
         arcane_cli.unweight(source, out := tmp_path / "out.lhe")
     assert not out.exists()
     advice = re.findall(r"--norm (\w+) [^(]*\((\S+) pb\)", str(refusal.value))
-    assert [norm for norm, _ in advice] == ["xsecup", "average", "sum"]
-    assert advice[0][1] == "50"
+    assert [norm for norm, _ in advice] == ["average", "sum", "xsecup"]
+    assert advice[2][1] == "50"
     for norm, promised in advice:
         arcane_cli.unweight(source, out, efficiency=1, reading=ReadOptions(norm=norm))
         assert header_of(out).xSection == pytest.approx(float(promised), rel=1e-5)
@@ -217,7 +217,7 @@ def test_the_integral_with_a_bias_is_not_the_cross_section(tmp_path, recwarn):
     arcane_cli.unweight(source, out := tmp_path / "out.lhe")
     assert header_of(out).xSection == pytest.approx(2)
     assert not recwarn
-    with pytest.raises(InputError, match=r"bias function in it.*\nGive --norm average"):
+    with pytest.raises(InputError, match=r"bias function in it.*\n.* Give --norm average"):
         arcane_cli.unweight(source, out, reading=ReadOptions(norm="xsecup"))
 
 

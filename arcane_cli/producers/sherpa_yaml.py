@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
 from arcane_cli.errors import quote
-from arcane_cli.formats.text.named_settings import canonical
+from arcane_cli.producers.cards import canonical
 
 if TYPE_CHECKING:
     import yaml

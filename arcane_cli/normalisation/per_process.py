@@ -11,13 +11,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from arcane_cli.method.normalisation.conventions import (
-    Evidence,
-    Normalisation,
-    agrees,
-    has_unit_weights,
-)
 from arcane_cli.method.sign_problem import Sums, SumsByKey
+from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.evidence import Evidence, has_unit_weights
 
 KIND = "process"
 
@@ -32,10 +28,9 @@ class CommonScale:
 
 def may_be_per_process(evidence: Evidence, override: str | None) -> bool:
     """From the header alone. If so, `common_scale` needs a pass over the events."""
-    if evidence.processes < 2 or (override or evidence.declared) not in (None, "xsecup"):
+    if len(evidence.by_process) < 2 or (override or evidence.declared) not in (None, "xsecup"):
         return False
-    strategy = abs(evidence.idwtup or 0)
-    return strategy in (1, 2) or (strategy == 4 and evidence.producer == "Whizard")
+    return abs(evidence.idwtup or 0) in (1, 2) or evidence.separate_processes
 
 
 def common_scale(evidence: Evidence, sums: SumsByKey, override: str | None) -> CommonScale | None:
@@ -64,13 +59,13 @@ def _one_scale_fits_better(evidence: Evidence, total: Sums, sum_of_means: float)
         return evidence.event_norm is not None
     miss = abs(sum_of_means - evidence.xsecup)
     return any(
-        agrees(evidence, total, to_pb) and abs(to_pb * total.mean - evidence.xsecup) < miss
+        evidence.agrees(total, to_pb) and abs(to_pb * total.mean - evidence.xsecup) < miss
         for to_pb in (1, total.events)
     )
 
 
 def _from_xsecup(evidence: Evidence, filled: Mapping[int, Sums], total: Sums) -> CommonScale | None:
-    stated = dict(evidence.xsecup_by_process) if evidence.xsecup is not None else {}
+    stated = {process: value for process, value, _ in evidence.by_process if evidence.xsecup}
     reason = f"under IDWTUP {evidence.idwtup}, each process's XSECUP is its cross section"
     for process, each in filled.items():
         if each.cancels or not 0 < stated.get(process, 0.0) / each.sum_w < math.inf:

@@ -2,27 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 from arcane_cli.method.sign_problem import Sums, Trials
 
 # A running cross section is a sum over these very weights, so only printing tells them apart.
 ROUNDING = 2e-6
-
-
-class Divisor(NamedTuple):
-    """Sherpa's `WeightNormalisation`, by which CMSSW divides the weights of unweighted runs."""
-
-    value: float
-    seems_applied: bool  # by the size of the weights
-
-    def is_applied(self, undivided: float, stated: float | None) -> bool:
-        """`undivided` is the cross section if it is not."""
-        if stated is None or undivided * stated <= 0:
-            return self.seems_applied
-        miss = math.log(stated / undivided)
-        return abs(miss - math.log(self.value)) < abs(miss)
 
 
 def infer_running(

@@ -1,15 +1,22 @@
-"""Settings by name, as one text that a header or a plan can hold."""
+"""What the run cards of all producers share: settings by name, as a text that a plan can hold.
+
+Every setting counts, unless its producer knows that it cannot change the prediction.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 # In what `process_card` gives, a key with this start holds all the settings of one card.
 SECTION = "settings of "
+# Follows `process` or `cuts` where a tag stands in them, whose value the header may not know.
+WITH_TAGS = " with tags"
+# What <init> says of the PDFs counts as a card with one setting.
+PDF_CARD, PDF_SETTING = "the beams", "PDFSUP"
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([edED][-+]?\d{1,3})?")
 _PLAIN = " :;,()[]{}>*/+@$|^"
@@ -22,6 +29,21 @@ class Difference(NamedTuple):
     name: str
     first: str | None
     second: str | None
+    card: str = ""
+
+
+def element(text: str, tag: str) -> str:
+    return text.partition(f"<{tag}>")[2].partition(f"</{tag}>")[0].replace("<![CDATA[", "")
+
+
+def lines_of(text: str, comments: str, indented: bool = False) -> list[str]:
+    """Those that are not empty, without their comments."""
+    lines = re.sub(f"[{comments}].*", "", text).splitlines()
+    return [line.rstrip() if indented else " ".join(line.split()) for line in lines if line.strip()]
+
+
+def summary(entries: Iterable[str]) -> str:
+    return shortened("; ".join(sorted(set(entries))) or "none", 120)
 
 
 def canonical(word: str, digits: int = 8) -> str:
@@ -63,4 +85,4 @@ def differences(first: Mapping[str, str], second: Mapping[str, str]) -> Iterator
             mine, theirs = from_text(first[key]), from_text(second[key])
             for name in sorted(mine.keys() | theirs.keys()):
                 if mine.get(name) != theirs.get(name):
-                    yield Difference(name, mine.get(name), theirs.get(name))
+                    yield Difference(name, mine.get(name), theirs.get(name), key[len(SECTION) :])

@@ -1,0 +1,1 @@
+"""What is peculiar to each program that writes events: one module each, listed in `table`."""
