@@ -74,3 +74,9 @@ def plain_text(weights, **options):
 
 def indices_of(events):
     return np.array([round(event.eventinfo.scale) - 1 for event in events], int)
+
+
+def stated(path):
+    """XSECUP and XERRUP of the first process."""
+    line = pylhe.LHEFile.fromfile(path).init.procInfo[0]
+    return line.xSection, line.error

@@ -97,3 +97,18 @@ def test_a_version_2_friend_has_the_outputs_corrections():
     with uproot.open(STORED / "friend_v2.root") as file:
         found = file["arcane_friend"]["arcane_w_delta_down_1"].array(library="np")
     assert found == pytest.approx(expected[:, -1])
+
+
+@pytest.mark.parametrize("events", [20, 60])
+def test_a_version_3_plan_gives_unequal_shards_the_stored_weights(tmp_path, events):
+    source, target = STORED / f"sum{events}_v1.lhe.gz", tmp_path / "out.lhe"
+    reweight(source, target, plan=STORED / "plan_v3.json")
+    assert_same_weights(target, f"sum{events}_planned_v1.lhe.gz")
+
+
+def test_an_output_that_kept_xsecup_has_the_error_of_its_weights():
+    """Its declaration has several lines to a step, and stands where MadGraph keeps it."""
+    found = stats(STORED / "sheltered_v1.lhe.gz")
+    step = found.as_dict()["files"][0]["applied"][0]
+    assert found.before.events == 60
+    assert found.cross_section_error >= float(step["after_cross_section_error"]) * 0.999 > 0.01

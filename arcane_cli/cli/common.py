@@ -99,7 +99,8 @@ def reporting(function: Function) -> Function:
         progress.enabled = sys.stderr.isatty() and not is_quiet()
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("always", ArcaneWarning)
+                # Each text once, though a job may open a file twice.
+                warnings.simplefilter("default", ArcaneWarning)
                 warnings.showwarning = _show_warning
                 function(**arguments)
         except BrokenPipeError:
@@ -144,7 +145,7 @@ def reading_options(function: Function) -> Function:
             "--allow-truncated", is_flag=True, help="Keep the complete events of a file cut short."
         ),
         click.option("--tree", metavar="NAME", help="ROOT: the tree or RNTuple. [default: detect]"),
-        click.option("--weight", metavar="NAME", help="ROOT, HepMC: the weight. [default: detect]"),
+        click.option("--weight", metavar="NAME", help="The nominal weight. [default: detect]"),
     )(command)
 
 

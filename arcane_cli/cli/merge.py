@@ -38,6 +38,7 @@ def merge(
     its convention, and its last event states the cross section of all.
     """
     from arcane_cli.jobs.merging.job import merge_files
+    from arcane_cli.jobs.savings_text import describe_replacement
     from arcane_cli.jobs.tables import pb, sums_rows, table, with_error
     from arcane_cli.normalisation.conventions import MEANINGS
 
@@ -49,4 +50,5 @@ def merge(
         f"Merged {len(files):,} files of {what}, with their weights "
         f"{'rescaled' if merged.rescaled else 'unchanged'}.\n"
         f"Normalisation: {merged.norm}: {MEANINGS[merged.norm]}."
+        + "".join(f"\n{line}" for line in describe_replacement(merged.xsecup_replaced))
     )

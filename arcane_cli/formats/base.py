@@ -39,6 +39,7 @@ class FileInfo:
     # By name, what else files must share for their events to stand in one.
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)
     producer: Producer = field(default_factory=Producer)
+    lost_declaration: bool = False  # its events have records, and its header says nothing of them
 
 
 class Block(ABC):
@@ -119,6 +120,7 @@ class OutputSpec:
     variation_parts: Mapping[str, str] = field(default_factory=dict)
     unit: float = 1.0  # that of the new weights, in pb
     merged: bool = False  # the blocks are of several files
+    other_nominal: bool = False  # a named weight takes the place of the file's own
 
 
 class Sink(ABC):

@@ -106,8 +106,13 @@ def describe_result(result: Result, verbose: bool = False) -> str:
         tables = [gain, *[table(rows)] * verbose]
     else:
         tables = [*[_NO_GAIN] * result.deferred, table(rows)]
-    lines = [COST_MEANING, _kept(result), *_cross_section(result), *_tests(result)]
+    lines = [COST_MEANING, _kept(result), *_cross_section(result)]
+    lines += [*describe_replacement(result.xsecup_replaced), *_tests(result)]
     return "\n\n".join([*tables, "\n".join([*lines, *(_details(result) if verbose else ())])])
+
+
+def describe_replacement(why: str | None) -> list[str]:
+    return [f"XSECUP is replaced by the weights' cross section, since {why}."] if why else []
 
 
 def _in_pb(cross_section: tuple[float, float] | None, result: Result) -> str:
@@ -144,7 +149,7 @@ def _cross_section(result: Result) -> Iterator[str]:
             yield f"{subject} moves {it} by {change}, an unusual amount; see `arcane check`."
     elif result.reweighted:
         yield f"{subject} leaves {it} in place."
-    if before and after and before[0] and result.w_ref and not result.after.cancels:
+    if before and after and 0 != before[0] != after[0] and result.w_ref and result.after.sum_w:
         rest = after[0] / before[0] - 1 - moved
         noise = abs(result.rejection_error / result.after.sum_w * after[0] / before[0])
         if abs(rest) > _ROUNDING:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 # Below this, a constant ratio is more likely a variation's than a number of events.
-_FEWEST_EVENTS = 20
+FEWEST_EVENTS = 20
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ Scales = Mapping[str, Scale]  # by id
 def is_event_count(ratio: float, events: int) -> bool:
     """Whether a ratio is the number of events or its inverse, up to the noise of a rejection."""
     count = max(ratio, 1 / ratio) if ratio > 0 else 0.0
-    return min(count, events) >= _FEWEST_EVENTS and abs(count - events) <= 4 * math.sqrt(events)
+    return min(count, events) >= FEWEST_EVENTS and abs(count - events) <= 4 * math.sqrt(events)
 
 
 def is_about_event_count(ratio: float, events: int) -> bool:
-    return events >= _FEWEST_EVENTS and is_near(max(ratio, 1 / ratio), events)
+    return events >= FEWEST_EVENTS and is_near(max(ratio, 1 / ratio), events)
 
 
 def is_near(ratio: float, unit: float) -> bool:

@@ -38,16 +38,18 @@ def doubt_if_contradicted(found: Normalisation, evidence: Evidence, sums: Sums) 
 
 def disagreement(found: Normalisation, evidence: Evidence, sums: Sums) -> str | None:
     """A warning, if the weights are used although they do not give the stated value."""
-    value, stated = found.cross_section(sums), evidence.comparable
-    if value is None or stated is None:
+    value, stated = found.cross_section(sums), evidence.xsecup
+    # Where the card itself asks for another XSECUP, as under a bias, that is no news.
+    if value is None or stated is None or (evidence.stale and evidence.certain):
         return None
     within_errors = evidence.agrees(sums, found.to_pb or 0.0, OF_ONE_RUN, _error_of_counts(found))
     if within_errors and 0.5 < value / stated < 2:
         return None
-    error = covering(Estimate(value, found.error or 0.0), sums, evidence.stated).error
+    integral = None if evidence.stale else evidence.stated
+    error = covering(Estimate(value, found.error or 0.0), sums, integral).error
     way = "; --norm xsecup keeps the other" * (fixes_scale(stated, sums) and not is_dummy(stated))
     if evidence.suspect:
-        way = f", since XSECUP may be stale: {evidence.suspect}"
+        way = f", since XSECUP {'is' if evidence.stale else 'may be'} stale: {evidence.suspect}"
     return (
         f"the weights give {value:.6g} ± {error:.2g} pb, but {evidence.stated_as} is "
         f"{stated:.6g} pb. The weights are used{way}."

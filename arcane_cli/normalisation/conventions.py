@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from arcane_cli.method.sign_problem import Sums
 
@@ -38,6 +38,11 @@ class Normalisation:
     @property
     def explanation(self) -> str:
         return self.reason if self.doubt is None else f"{self.reason}, but {self.doubt}"
+
+    def beside(self, other: Normalisation, events: int) -> Normalisation:
+        """The sum of one weight is its mean too, so another shard must tell which is meant."""
+        either = events == 1 and {self.kind, other.kind} == {"sum", "average"}
+        return replace(self, kind=other.kind) if either else self
 
     def cross_section(self, sums: Sums) -> float | None:
         return None if self.to_pb is None or not sums.events else sums.mean * self.to_pb

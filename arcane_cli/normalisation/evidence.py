@@ -53,7 +53,8 @@ class Evidence:
     other_unit: str | None = None  # why weights that miss XSECUP are relative ones
     suspect: str | None = None  # why XSECUP may be wrong, while the weights are right
     stale: bool = False  # it is wrong for certain
-    counts_trials: bool = False  # always, and its XSECUP is a rough one at best
+    counts_trials: bool = False  # always, so its XSECUP cannot outvote them
+    rough: str | None = None  # why XSECUP is not to be kept, even if the weights allow it
     separate_processes: bool = False  # each has a scale of its own, whatever IDWTUP says
     fixed_order: bool = False  # not for a shower, and scaled to sum to XSECUP exactly
     rescaled: bool = False  # by a later program, which left the records' factors as they were

@@ -77,7 +77,7 @@ class Powheg(Producer):
                 True,
             )
         elif _CMS_PROCESS.search(header.text):
-            why = "CMS's runcmsgrid_powheg.sh copies it from pwg-stat.dat"
+            why = "CMS's runcmsgrid_powheg.sh copied it from pwg-stat.dat"
             switched_on = [key for key, value in given.items() if re.match(r"[1-9]|0\.", value)]
             for fault, keys in _NOT_IN_STAT_FILE.items():
                 if not stale and any(re.fullmatch(keys, key) for key in switched_on):

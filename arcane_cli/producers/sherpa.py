@@ -1,6 +1,6 @@
 """Sherpa, and CMSSW's interface to it. `sherpa_yaml` reads its card.
 
-It counts its trials, and writes its header before it knows the cross section.
+It counts its trials, and its header can state only the integral from before the events.
 """
 
 from __future__ import annotations
@@ -50,7 +50,9 @@ class Sherpa(Producer):
         return {**_process(header), "Sherpa": _settings(header)}
 
     def explain(self, evidence: Evidence, header: RunHeader) -> Evidence:
-        return replace(evidence, counts_trials=True)
+        merges = re.search(r"CKKW|93 *\{\d", element(header.text, "SHRunCard"))
+        why = "it is from before the merging veto" if merges else None
+        return replace(evidence, counts_trials=True, rough=why)
 
     def name_weights(self, values: FloatArray, last: float | None, own: bool) -> list[str] | None:
         count = values.shape[1]

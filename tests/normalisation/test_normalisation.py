@@ -197,7 +197,9 @@ def test_a_short_sum_shows_without_a_count_too(tmp_path):
 
 @pytest.mark.parametrize("weight", [762.0, 81.0])
 def test_equal_weights_carry_the_headers_relative_error(weight, tmp_path):
-    (source := tmp_path / "in.lhe").write_text(plain_text([weight] * 3, processes=["762 7.62 1 1"]))
+    (source := tmp_path / "in.lhe").write_text(
+        plain_text([weight] * 500, processes=["762 7.62 1 1"])
+    )
     found = arcane_cli.stats(source, reading=ReadOptions(norm="average"))
     assert (found.cross_section, found.cross_section_error) == pytest.approx((weight, weight / 100))
     arcane_cli.unweight(source, tmp_path / "out.lhe", reading=ReadOptions(norm="average"))

@@ -116,6 +116,8 @@ def _info(
             filter(None, (each.divisor(first, first.nominal) for each in PRODUCERS)), None
         ),
     )
+    # Each event of HepMC2 repeats the names, and readers take their padding for a part of them.
+    names = [each.strip() if run.version == 3 else each for each in weights.names]
     return FileInfo(
         name,
         "hepmc",
@@ -128,7 +130,7 @@ def _info(
         weights.nominal != weights.principal,
         {
             "HepMC version": run.version,
-            "list of weights": list(weights.names) if weights.written else None,
+            "list of weights": names if weights.written else None,
             "unit of the cross section": [stated.unit or stated.unit_name, stated.per],
         },
         run.producer,

@@ -65,7 +65,8 @@ class LheBlock(Block):
     @cached_property
     def batch(self) -> Batch:  # type: ignore[override]
         self._check_particle_lines()
-        weight = self.event_field(2)
+        chosen = self.info.evidence.other_weight
+        weight = self.event_field(2) if chosen is None else self._named_weight(chosen)
         try:
             require_weights(weight, "the weight")
         except RowFault as fault:
@@ -73,6 +74,15 @@ class LheBlock(Block):
         if self._factors:
             weight = weight * self._row_factors
         return Batch(weight, self._integers(1), self.layout.starts, self._trials())
+
+    def _named_weight(self, identifier: str) -> FloatArray:
+        rows = len(self.head_start)
+        weight = self.named_weights.column(identifier, rows)
+        weight = np.full(rows, np.nan) if weight is None else weight
+        if (i := first_true(np.isnan(weight))) is not None:
+            cause = f"the event lacks {quote(identifier)}, which is to be its nominal weight."
+            self.layout.refuse(int(self.head_start[i]), cause, "Choose another with --weight.")
+        return weight
 
     @cached_property
     def _row_factors(self) -> FloatArray:
@@ -244,7 +254,11 @@ class LheBlock(Block):
             self.layout.refuse(int(starts[i + 1]), cause, MEND_RECORD)
         what = f"a field of the record of term {term.name}"
         table = self.numbers(tokens, None, what, lambda index: starts[index // length])
-        return Records.from_table(term, rows, table.reshape(-1, length))
+        records = Records.from_table(term, rows, table.reshape(-1, length))
+        if self.info.evidence.rescaled:  # the weights then give the factor, unless they are 0
+            unknown = self.event_field(2)[rows] != 0
+            return replace(records, factor=np.where(unknown, np.nan, records.factor))
+        return records
 
     @cached_property
     def named_weights(self) -> NamedWeights:

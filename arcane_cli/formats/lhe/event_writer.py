@@ -29,12 +29,13 @@ class EventWriter:
     def render(self) -> ByteArray:
         block, outcome = self._block, self._outcome
         self._remove_rejected()
-        changed = np.flatnonzero(self._keep & (outcome.weight != outcome.w_mc))
+        replaced = block.info.by_variation
+        changed = np.flatnonzero(self._keep & ((outcome.weight != outcome.w_mc) | replaced))
         heads = block.first_line_tokens(changed)
         self._set_numbers(heads, heads.first[:-1] + 2, outcome.weight[changed])
         self._update_records()
         # A generator's tools would apply to the new weight what holds for its own alone.
-        for producer in PRODUCERS if self._spec.reweighted else ():
+        for producer in PRODUCERS if self._spec.reweighted or replaced else ():
             for tag in producer.pathway_tags:
                 self._remove_elements(tag)
             if producer.seed_line:

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from arcane_cli.errors import InputError, quote
+from arcane_cli.errors import InputError, quote, warn
 from arcane_cli.formats.base import FileInfo
+from arcane_cli.formats.lhe.line_limit import LONGEST_LINE, mended
 from arcane_cli.formats.lhe.markup import closing_tag, mask, on_hash_line, opening_tag, weight_id
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
-from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, Declaration
+from arcane_cli.method.records.declaration import (
+    W_DELTA_ID,
+    W_MC_ID,
+    Declaration,
+    stored_number,
+)
 from arcane_cli.normalisation.evidence import Evidence, is_placeholder
 from arcane_cli.producers.base import RunHeader
 from arcane_cli.producers.table import of_header
@@ -24,6 +30,7 @@ _WEIGHT_OPEN = opening_tag(b"weight")
 _WEIGHT_INFO = opening_tag(b"weightinfo")
 _INITRWGT_OPEN, _INITRWGT_CLOSE = opening_tag(b"initrwgt"), closing_tag(b"initrwgt")
 _EVENT_COUNT = re.compile(rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b""")
+OTHER_NOMINAL = b"<!-- arcane has replaced XWGTUP by one of the named weights. -->\n"
 _NUMBER_START = re.compile(rb"[+\-.]*\d")
 
 
@@ -53,6 +60,7 @@ class Header:
         self.root = ROOT_OPEN.search(self.masked)
         self.init = self._read_init()
         self.producer = of_header(plain := text.decode("latin-1"))
+        self.shelter = self._find_shelter()
         self.declaration_span = self._find_declaration()
         self.weight_tags = self._find_weights()
         self.weight_ids = tuple(dict.fromkeys(weight_id(tag[0]) for tag in self.weight_tags))
@@ -63,9 +71,24 @@ class Header:
         declaration = Declaration()
         if span := self.declaration_span:
             text = self.text[span[0] : span[1]].decode("latin-1")
-            declaration = Declaration.parse(text, self._place(span[0]))
+            if (whole := mended(text)) != text:
+                warn(
+                    f"{self._place(span[0])}: another program has cut the <arcane> declaration at "
+                    f"{LONGEST_LINE} characters. The weights are whole, but the sums from before "
+                    "arcane's step are lost, as may be the roles that were given to named weights."
+                )
+            declaration = Declaration.parse(whole, self._place(span[0]))
+            # Without events, what was to follow them is a part of the header.
+            declaration = declaration.with_late_sums(self.run.text[span[1] :])
         reweighted = declaration.reweighted or bool({W_MC_ID, W_DELTA_ID} & set(self.weight_ids))
         evidence = self.producer.explain(self._evidence(declaration), self.run)
+        # A card asks for the generator's number of events, and not for ours.
+        written = stored_number(({}, *declaration.applied)[-1], "after_events")
+        evidence = replace(
+            evidence,
+            promised_events=int(written or 0) or evidence.promised_events,
+            weights_error=abs(declaration.weights_error * (evidence.xsecup or 0.0)),
+        )
         known = (declaration, evidence, self.weight_ids, self.run.beams, reweighted)
         return FileInfo(self._name, "lhe", *known, producer=self.producer)
 
@@ -124,8 +147,20 @@ class Header:
             lines.append(NumberLine(values.tolist(), [token.span() for token in tokens]))
         return lines
 
+    def _find_shelter(self) -> Span | None:
+        """The inside of the element that the producer's tools keep when they write a header."""
+        name = self.producer.kept_element
+        if name and (opening := opening_tag(name).search(self.masked)):
+            closing = closing_tag(name).search(self.masked, opening.end())
+            return (opening.end(), closing.start()) if closing else None
+        return None
+
     def _find_declaration(self) -> Span | None:
-        openings = self._tags(re.compile(rb"<arcane(?=[\s>/])[^<>]*>"))
+        # Those tools make CDATA of the shelter's text.
+        start, end = self.shelter or (0, 0)
+        text = self.masked[:start] + self.text[start:end] + self.masked[end:]
+        found = re.finditer(rb"<arcane(?=[\s>/])[^<>]*>", text)
+        openings = [tag for tag in found if not on_hash_line(text, tag.start())]
         if not openings:
             return None
         if len(openings) > 1:
@@ -135,7 +170,7 @@ class Header:
             )
         if openings[0][0].endswith(b"/>"):
             return openings[0].span()
-        closing = re.compile(rb"</arcane\s*>").search(self.masked, openings[0].end())
+        closing = re.compile(rb"</arcane\s*>").search(text, openings[0].end())
         return openings[0].start(), closing.end() if closing else openings[0].end()
 
     def weight_blocks(self) -> list[Span]:

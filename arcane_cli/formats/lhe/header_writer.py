@@ -8,7 +8,8 @@ import re
 import numpy as np
 
 from arcane_cli.formats.base import CrossSection, OutputSpec
-from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, Header, Init
+from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, OTHER_NOMINAL, Header, Init
+from arcane_cli.formats.lhe.line_limit import wrapped
 from arcane_cli.formats.lhe.markup import attribute, closing_tag, opening_tag, weight_id
 from arcane_cli.formats.text.edits import Edits
 from arcane_cli.formats.text.text import Text
@@ -38,12 +39,9 @@ class HeaderWriter:
 
     def render(self) -> bytes:
         header, spec = self._header, self._spec
-        additions = b""
-        declaration = spec.declaration.encode("latin-1")
-        if header.declaration_span:
-            self._edits.replace_one(*header.declaration_span, declaration)
-        else:
-            additions += declaration + b"\n"
+        additions = self._place_declaration()
+        if spec.other_nominal and OTHER_NOMINAL.strip() not in header.text:
+            additions += OTHER_NOMINAL
         if spec.variations == "drop":
             self._undeclare_variations()
         if spec.reweighted:
@@ -63,6 +61,25 @@ class HeaderWriter:
             for span, text in header.producer.restate(header.text, totals):
                 self._edits.replace_one(*span, text)
         return self._edits.apply().tobytes()
+
+    def _place_declaration(self) -> bytes:
+        """Where the producer's tools will keep it; returns what is left to put in the header."""
+        header, text = self._header, self._spec.declaration
+        span, shelter, element = (
+            header.declaration_span,
+            header.shelter,
+            header.producer.kept_element,
+        )
+        if span and (not element or (shelter and shelter[0] <= span[0] < shelter[1])):
+            self._edits.replace_one(*span, wrapped(text, self._newline.decode()).encode("latin-1"))
+            return b""
+        if span:
+            self._edits.remove_with_line(*np.array([span]).T)
+        lines = wrapped(text.replace("\r\n", "\n"), "\n").encode("latin-1") + b"\n"
+        if shelter:
+            self._insert(shelter[1], lines)
+            return b""
+        return b"<%s>\n%s</%s>\n" % (element, lines, element) if element else lines
 
     def _insert(self, before: int, lines: bytes) -> None:
         lines = lines.replace(b"\n", self._newline)

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+
+import numpy as np
 
 from arcane_cli.errors import BlockFault, TruncationFault, quote, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.header import Header
+from arcane_cli.formats.lhe.nominal import of_chosen_weight, with_nominal_weight
 from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
 from arcane_cli.formats.text.decoding import DecodedStream
 from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.normalisation.per_process import (
     CommonScale,
     common_scale,
@@ -32,7 +36,7 @@ _FINGERPRINT_WORDS = 4096
 def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterator[LheSource]:
     if rereadable:
         raw.spool()
-    if options.tree or options.weight or options.variation_branches or options.ratio_branches:
+    if options.tree or options.variation_branches or options.ratio_branches:
         warn(f"{raw.name} is an LHE file, so options for trees and branches do nothing.")
     with raw.keeping():
         source = LheSource(raw, options, _new_splitter(raw))
@@ -58,9 +62,14 @@ class LheSource(Source):
         self._needs_closing = self.header.root is not None
         self.info = self.header.describe()
         if before and not (self.header.root or self.header.init):
-            evidence = replace(before.info.evidence, per_process=None)
+            evidence = replace(before._evidence, per_process=None)
             self.info = replace(before.info, name=name, evidence=evidence)
+        else:
+            self.info = with_nominal_weight(self.info, self.header, options)
         self._first_events = splitter.buffer[:LOOK_AHEAD]
+        if not self.info.declaration.text and b"\n#arcane " in self._first_events:
+            self.info = replace(self.info, lost_declaration=True)
+        self._evidence: Evidence = self.info.evidence  # as the header gives it
         self._read_before = False
         self._places: list[LheChunk] | None = None  # of every chunk, in a plain file
         self._factors: Mapping[int, float] = {}
@@ -112,8 +121,13 @@ class LheSource(Source):
         if again:
             self._splitter = _new_splitter(self._raw)
             self._splitter.read_header()
-        splitter, places = self._splitter, []
+        splitter, places, sums = self._splitter, [], np.zeros(2)
+        compares = self.info.by_variation and not again
         for chunk in splitter.chunks(self._needs_closing):
+            if compares:
+                with suppress(BlockFault):  # the pass that reads the block tells of it
+                    block = self.load(chunk)
+                    sums += block.batch.weight.sum(), block.event_field(2).sum()
             if chunk.fault and chunk.recoverable and self.options.allow_truncated:
                 self.truncated = True
             elif splitter.stream.verbatim:
@@ -124,6 +138,8 @@ class LheSource(Source):
         self._places = places if splitter.stream.verbatim else None
         declaration = self.info.declaration.with_late_sums(splitter.after_events.decode("latin-1"))
         self.info = replace(self.info, declaration=declaration)
+        if compares:
+            self.info = of_chosen_weight(self.info, *sums.tolist())
         if splitter.misspelt and not (again or self._is_scout):
             warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -38,11 +38,28 @@ def lowest_bit(words: Bits) -> ByteArray:
 class Marks:
     """Cheaper than a list of positions, when few are asked for. The text's end is marked too."""
 
-    def __init__(self, data: ByteArray, character: int) -> None:
+    def __init__(self, words: Bits) -> None:
+        self._words = words
+
+    @classmethod
+    def where(cls, data: ByteArray, test: Callable[[ByteArray], BoolArray]) -> Marks:
         whole = len(data) - len(data) % WORD
         last = np.zeros(WORD, bool)
-        last[: len(data) - whole], last[len(data) - whole] = data[whole:] == character, True
-        self._words = np.concatenate([*map(pack, tiles(data[:whole], character)), pack(last)])
+        last[: len(data) - whole], last[len(data) - whole] = test(data[whole:]), True
+        parts = (test(data[at : min(at + TILE, whole)]) for at in range(0, whole, TILE))
+        return cls(np.concatenate([*map(pack, parts), pack(last)]))
+
+    @classmethod
+    def of(cls, data: ByteArray, character: int) -> Marks:
+        return cls.where(data, lambda part: part == character)
+
+    @classmethod
+    def of_words(cls, data: ByteArray) -> Marks:
+        """The first byte of each, for `before` alone."""
+        filled = cls.where(data, lambda part: part > ord(" "))._words
+        after_filled = filled << _ONE
+        after_filled[1:] |= filled[:-1] >> np.uint64(WORD - 1)
+        return cls(filled & ~after_filled)
 
     @cached_property
     def _before(self) -> NDArray[np.int32]:

@@ -70,7 +70,7 @@ class Text:
 
     @cached_property
     def newlines(self) -> Marks:
-        return Marks(self.bytes, NEWLINE)
+        return Marks.of(self.bytes, NEWLINE)
 
     def skip(self, positions: IntArray, over: BoolArray, step: int = 1) -> IntArray:
         """The nearest position, this way, that holds no such byte; -1 or the length if none."""
@@ -113,7 +113,7 @@ class Text:
         """Where the `#` of each comment line is."""
         if HASH not in self.data:
             return np.zeros(0, np.int64)
-        hashes = Marks(self.bytes, HASH).positions()
+        hashes = Marks.of(self.bytes, HASH).positions()
         return hashes[self.starts_line(hashes)]
 
     def on_hash_line(self, positions: IntArray) -> BoolArray:

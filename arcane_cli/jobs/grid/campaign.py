@@ -39,7 +39,8 @@ class Campaign:
 
     def _merged(self, plan: ProcessPlan, shards: list[Finished]) -> Result:
         norm = shards[0].norm_after
-        before = sum((shard.before for shard in shards), Sums())
+        factors = [plan.factor_of(shard.fingerprint) or 1.0 for shard in shards]
+        before = sum(map(Sums.scaled, (shard.before for shard in shards), factors), Sums())
         after = sum((shard.after for shard in shards), Sums())
         rejection_error = math.hypot(*(shard.rejection_error for shard in shards))
         cross_section = None
@@ -67,13 +68,16 @@ class Campaign:
             unrejected=plan.survey.new.total if surveyed_these else None,
             deferred=any(shard.deferred for shard in shards),
             reweighted=plan.recipe.settings.step == "reweight",
-            correction=_correction(shards),
+            correction=_correction(shards, factors),
+            xsecup_replaced=plan.statement(1.0, bool(plan.identity["abs_idwtup"])).replaced,
         )
 
 
-def _correction(shards: list[Finished]) -> tuple[float, float] | None:
+def _correction(shards: list[Finished], factors: list[float]) -> tuple[float, float] | None:
     """None if a receipt of an earlier release lacks it."""
-    parts = [shard.correction for shard in shards if shard.correction]
+    parts = [
+        [f * x for x in s.correction] for s, f in zip(shards, factors, strict=True) if s.correction
+    ]
     if len(parts) < len(shards):
         return None
     return sum(part[0] for part in parts), math.hypot(*(part[1] for part in parts))

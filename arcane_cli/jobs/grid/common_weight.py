@@ -6,12 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from arcane_cli.errors import warn
 from arcane_cli.jobs.grid.process_plan import ProcessPlan
 from arcane_cli.jobs.passes.survey import Survey
-from arcane_cli.method.unweighting.rejection import Spectrum
 from arcane_cli.options import Settings
 
 
@@ -24,7 +21,7 @@ def with_common_weight(processes: Sequence[ProcessPlan]) -> list[ProcessPlan]:
     factors = [(p.normalisation.to_pb or 0.0) * events / p.survey.raw.events for p in processes]
     together = Survey()
     for each, factor in zip(processes, factors, strict=True):
-        together.merge(_scaled(each.survey, factor))
+        together.merge(each.survey.scaled(factor))
     common = _choose(together, processes[0].recipe.settings)
     planned = []
     for each, factor in zip(processes, factors, strict=True):
@@ -43,21 +40,6 @@ def _choose(survey: Survey, settings: Settings) -> float | None:
 def _with_w_ref(plan: ProcessPlan, w_ref: float | None) -> ProcessPlan:
     efficiency = plan.survey.spectrum.efficiency(w_ref) if plan.survey.raw.events else 1.0
     return replace(plan, w_ref=w_ref, efficiency=efficiency)
-
-
-def _scaled(survey: Survey, factor: float) -> Survey:
-    """What the choice of W_ref needs of it. Each bin of the spectrum moves with its mean."""
-    counts, sums = survey.spectrum.counts, survey.spectrum.sums
-    edges = (survey.spectrum.bins << 45).view(np.float64)
-    sums = np.where(np.isinf(edges), sums, factor * sums)
-    means = np.where(np.isinf(edges), edges, sums / counts)
-    scaled = Survey(
-        raw=survey.raw.scaled(factor),
-        spectrum=Spectrum(means.view(np.int64) >> 45, counts, sums),
-        largest=factor * survey.largest,
-    )
-    scaled.new.merge({process: each.scaled(factor) for process, each in survey.new.items()})
-    return scaled
 
 
 def _warn_of_loss(plan: ProcessPlan) -> None:

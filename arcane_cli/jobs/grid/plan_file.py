@@ -25,10 +25,11 @@ from arcane_cli.method.observables.fingerprints import Marks
 from arcane_cli.method.sign_problem import Sums, SumsByKey, Trials
 from arcane_cli.method.unweighting.rejection import Spectrum
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.integral import Integral
 from arcane_cli.options import ReadOptions, Settings
 from arcane_cli.version import __version__
 
-FORMAT, FORMAT_VERSION = "arcane-plan", 2
+FORMAT, FORMAT_VERSION = "arcane-plan", 3
 _VERSION_1_OPTIONS = {
     *("step", "strategy", "model", "unweight", "w_ref", "efficiency", "variations"),
     *("norm", "tree", "weight", "variation_branches", "ratio_branches"),
@@ -103,9 +104,12 @@ def _checksum(content: dict[str, Any]) -> str:
 
 def _encode(plan: Plan) -> dict[str, Any]:
     bodies = [_encode_process(process) for process in plan.processes]
+    version = 1 if len(bodies) == 1 and _is_version_1(bodies[0]) else 2
+    if any(shard.factor != 1 for process in plan.processes for shard in process.shards):
+        version = 3  # an earlier release would pass over the factors
     return {
         "format": FORMAT,
-        "version": 1 if len(bodies) == 1 and _is_version_1(bodies[0]) else 2,
+        "version": version,
         "arcane": __version__,
         **(bodies[0] if len(bodies) == 1 else {"processes": bodies}),
     }
@@ -160,6 +164,7 @@ def _encode_process(plan: ProcessPlan) -> dict[str, Any]:
                 "sums": asdict(shard.sums),
                 "to_pb": shard.to_pb,
                 "error": shard.error,
+                **({} if shard.factor == 1 else {"factor": shard.factor}),
             }
             for shard in plan.shards
         ],
@@ -169,6 +174,7 @@ def _encode_process(plan: ProcessPlan) -> dict[str, Any]:
                 "finals": shard.glimpse.finals,
                 "header": asdict(shard.label),
                 "integrated": shard.integrated,
+                "integral": asdict(shard.integral),
             }
             for shard in plan.shards
         ],
@@ -208,6 +214,7 @@ def _decode_process(content: dict[str, Any], path: str) -> ProcessPlan:
 
 def _decode_shard(stored: dict[str, Any]) -> Shard:
     marks, finals = Marks.parse(stored.get("marks", "")), tuple(stored.get("finals", ()))
+    integral = Integral(**stored.get("integral", {"flaw": "the plan is too old to hold it"}))
     return Shard(
         stored["name"],
         Glimpse(stored["fingerprint"], marks, finals),
@@ -216,4 +223,6 @@ def _decode_shard(stored: dict[str, Any]) -> Shard:
         stored["error"],
         Label.from_dict(stored["header"]) if "header" in stored else Label(),
         stored.get("integrated", False),
+        replace(integral, by_process=tuple((n, x, e) for n, x, e in integral.by_process)),
+        stored.get("factor", 1.0),
     )

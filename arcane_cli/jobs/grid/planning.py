@@ -91,7 +91,7 @@ def plan_from(
     leave_out: Callable[[int, InputError], None],
 ) -> Plan:
     """Sort the parts into processes, pool each, and fix W_ref as the recipe asks."""
-    processes = []
+    processes, parts = [], _completed(parts)
     for group in _groups(parts, combine):
         unfit = _misfits([parts[i] for i in group], sizes_may_differ=combine == "average")
         for position, error in unfit.items():
@@ -110,6 +110,22 @@ def plan_from(
     if first.recipe.settings.step != recipe.settings.step:
         warn("these files have nothing to reweight, so the plan is for rejection alone.")
     return Plan(tuple(with_common_weight(processes)))
+
+
+def _completed(parts: Sequence[ProcessPlan]) -> list[ProcessPlan]:
+    """What a file cannot tell of its beams or its norm is taken from the largest one that can."""
+    by_size = sorted(parts, key=lambda part: -part.survey.raw.events)
+    beams = next(filter(None, (part.identity["beams"] for part in by_size)), [])
+    return [
+        replace(
+            part,
+            identity=part.identity | {"beams": part.identity["beams"] or beams},
+            normalisation=part.normalisation.beside(
+                by_size[0].normalisation, part.survey.raw.events
+            ),
+        )
+        for part in parts
+    ]
 
 
 def _groups(parts: Sequence[ProcessPlan], combine: str | None) -> list[list[int]]:
@@ -168,18 +184,35 @@ def _size(part: ProcessPlan) -> float:
 def _merge(parts: Sequence[ProcessPlan], recipe: Recipe, averaged: bool) -> ProcessPlan:
     first = next((part for part in parts if part.survey.raw.events), parts[0])
     settings, survey = replace(recipe.settings, step=first.recipe.settings.step), Survey()
+    largest, shards = max(parts, key=lambda part: part.survey.raw.events), list[Shard]()
     for part in parts:
-        survey.merge(part.survey)
-    shards = tuple(shard for part in parts for shard in part.shards)
+        factor = _factor(part, largest)
+        survey.merge(part.survey.scaled(factor))
+        shards += [replace(shard, factor=factor * shard.factor) for shard in part.shards]
     to_pb = _pooled_to_pb(first.normalisation, shards, survey)
     return replace(
         first,
         recipe=replace(recipe, settings=settings),
         normalisation=replace(first.normalisation, to_pb=to_pb, error=None),
         survey=survey,
-        shards=shards,
+        shards=tuple(shards),
         averaged=averaged or any(part.averaged for part in parts),
     )
+
+
+def _factor(part: ProcessPlan, largest: ProcessPlan) -> float:
+    """Puts weights on the scale of the largest part, so that each part counts by its events.
+
+    Trials count for themselves. A factor that only noise makes differ from 1 would add that noise.
+    """
+    kind, mine, theirs = (
+        part.normalisation.kind,
+        part.normalisation.to_pb,
+        largest.normalisation.to_pb,
+    )
+    if kind == "trials" or not (mine and theirs and part.survey.raw.events):
+        return 1.0
+    return mine / theirs if kind == "sum" or part.pooled.has_other_scale(largest.pooled) else 1.0
 
 
 def _pooled_to_pb(found: Normalisation, shards: Sequence[Shard], survey: Survey) -> float | None:
@@ -192,10 +225,10 @@ def _pooled_to_pb(found: Normalisation, shards: Sequence[Shard], survey: Survey)
     if norm == "trials" and survey.trials.total and found.to_pb is not None:
         return found.unit * survey.raw.events / survey.trials.total
     filled = [shard for shard in shards if shard.sums.sum_abs_w]
-    factors = [shard.to_pb for shard in filled if shard.to_pb is not None]
+    factors = [shard.to_pb / shard.factor for shard in filled if shard.to_pb is not None]
     if not factors or len(factors) < len(filled):
         return None
     if len(set(factors)) == 1:
         return factors[0]
-    sums = [shard.sums.sum_w if norm == "xsecup" else shard.sums.sum_abs_w for shard in filled]
+    sums = [s.factor * (s.sums.sum_w if norm == "xsecup" else s.sums.sum_abs_w) for s in filled]
     return sum(factor * part for factor, part in zip(factors, sums, strict=True)) / sum(sums)

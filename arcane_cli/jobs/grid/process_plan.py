@@ -6,16 +6,17 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from arcane_cli.errors import InputError
-from arcane_cli.formats.base import CrossSection, Source
+from arcane_cli.errors import InputError, warn
+from arcane_cli.formats.base import Source
 from arcane_cli.jobs.grid.recipe import Recipe
 from arcane_cli.jobs.passes.scanning import normalisation_of
 from arcane_cli.jobs.passes.survey import Survey
-from arcane_cli.jobs.rewriting.convention import cross_sections, surveyed_error, unsettled
+from arcane_cli.jobs.rewriting.convention import Statement, cross_sections, surveyed, unsettled
 from arcane_cli.jobs.samples.identity import first_difference, identity_of
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.jobs.samples.shards import Shard
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.integral import Integral
 
 PLAN_AGAIN = "Make a plan from this campaign's own shards, with `arcane plan`."
 
@@ -47,30 +48,52 @@ class ProcessPlan:
         error = math.hypot((to_pb or 0.0) * raw.sum_error() / raw.events, hidden)
         return replace(pooled, error=error)
 
+    @cached_property
+    def integral(self) -> Integral:
+        shares = ((s.sums.events / self.survey.raw.events, s.integral) for s in self.shards)
+        return Integral.of_all(part for part in shares if part[0])
+
     @property
     def cross_section_before(self) -> tuple[float, float] | None:
-        value = self.normalisation.cross_section(self.survey.raw)
-        return None if value is None else (value, self.pooled.error)
+        if (value := self.normalisation.cross_section(self.survey.raw)) is None:
+            return None
+        return self.integral.covering(value, self.pooled.error, self.survey.raw)
 
     @property
     def cross_section(self) -> tuple[float, float] | None:
         """After reweighting, before rejection."""
         if (to_pb := self.normalisation.to_pb) is None:
             return None
-        value = to_pb * self.survey.new.total.sum_w / self.survey.raw.events
-        return value, surveyed_error(self.survey, to_pb, self.pooled.hidden_error)
+        found = surveyed(self.survey, to_pb, self.pooled.hidden_error)
+        return self.integral.covering(*found, self.survey.new.total)
 
-    def cross_sections(self, factor: float) -> dict[int, CrossSection] | None:
-        """What each output's header says of the processes, given the factor on its weights."""
+    def statement(self, factor: float, has_xsecup: bool) -> Statement:
+        """What each output says of the processes, given the factor on the plan's weights."""
         if (to_pb := self.normalisation.to_pb) is None or self.cross_section is None:
-            return None
-        found = cross_sections(
-            self.survey.new, to_pb / self.survey.raw.events, self.cross_section[1]
-        )
-        return {
+            return Statement()
+        new = self.survey.new
+        found = cross_sections(new, to_pb / self.survey.raw.events, self.cross_section[1])
+        processes = {
             key: replace(process, max_weight=factor * max(process.max_weight, self.w_ref or 0.0))
             for key, process in found.items()
         }
+        if not has_xsecup:
+            return Statement(processes)
+        corrected = surveyed(self.survey, to_pb, self.pooled.hidden_error)
+        return Statement.of(processes, self.integral.checked(corrected, new.total, new))
+
+    def factor_of(self, fingerprint: str | None) -> float | None:
+        """What puts a surveyed shard's weights on the scale of the plan."""
+        return next((s.factor for s in self.shards if s.glimpse.fingerprint == fingerprint), None)
+
+    def factor_for(self, source: Source) -> float:
+        """The same for any file. Weights that sum are σ over the count that their header gives."""
+        found, promised = self.normalisation, source.info.evidence.promised_events
+        if factor := self.factor_of(source.fingerprint().hex()):
+            return factor
+        if found.kind == "sum" and found.to_pb and promised:
+            return found.unit * promised / found.to_pb
+        return 1.0
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -79,7 +102,7 @@ class ProcessPlan:
         return list({shard.label.key: shard.label for shard in filled}.values())
 
     def has_surveyed(self, fingerprint: str) -> bool:
-        return any(shard.glimpse.fingerprint == fingerprint for shard in self.shards)
+        return self.factor_of(fingerprint) is not None
 
     def expected_events(self, source: Source) -> int:
         """Those that its survey counted, or else those of the largest shard."""
@@ -113,7 +136,9 @@ class ProcessPlan:
         if not survey.raw.events:
             return
         found, kind = normalisation_of(source, survey.raw, survey.trials), self.normalisation.kind
+        found, factor = found.beside(self.normalisation, survey.raw.events), self.factor_for(source)
         shard = Shard.of(source, None, survey.raw, found)
+        planned = replace(self.pooled, to_pb=self.pooled.to_pb and self.pooled.to_pb * factor)
         if found.settled and found.kind != kind:
             raise self._misfit(source, f"its norm is {found.kind}, but {kind} in the plan")
         if found.contradicted and source.info.evidence.running:
@@ -131,7 +156,7 @@ class ProcessPlan:
         if not found.settled:
             if kind == "sum" and rescaled:
                 raise self._misfit(source, f"its normalisation is unclear ({found.explanation})")
-            shard = replace(shard, to_pb=self.normalisation.to_pb)
+            shard = replace(shard, to_pb=planned.to_pb)
         models = [self.pooled, *(s for s in self.shards if self.averaged and s.sums.events)]
         if all(map(shard.is_unlike, models)):
             sizes = f"{shard.describe_size()}, but {self.pooled.describe_size()} in the plan"
@@ -139,11 +164,20 @@ class ProcessPlan:
         if all(map(shard.other_cross_section, models)):
             why = shard.other_cross_section(self.pooled)
             raise self._misfit(source, f"it looks like another process: {why}")
-        if rescaled and shard.has_other_scale(self.pooled, exact=kind == "sum"):
-            raise self._misfit(
-                source,
-                f"under the norm {kind}, its weights become pb by a factor of {shard.to_pb:.6g}, "
-                f"and those in the plan by {self.pooled.to_pb:.6g}",
+        if not (shard.to_pb and planned.to_pb):
+            return
+        # A number of events has no noise, so any miss is one of the output's weights.
+        miscounted = kind == "sum" and not math.isclose(shard.to_pb, planned.to_pb, rel_tol=1e-3)
+        cause = (
+            f"under the norm {kind}, its weights become pb by a factor of {shard.to_pb:.6g}, and "
+            f"those in the plan by {planned.to_pb:.6g}"
+        )
+        if rescaled and (miscounted or shard.has_other_scale(planned)):
+            raise self._misfit(source, cause)
+        if kind != "trials" and not 0.5 < shard.to_pb / planned.to_pb < 2:
+            warn(
+                f"{source.info.name}: {cause}, so the plan's W_ref does not suit it.\n"
+                "Make the plan with this file among its shards."
             )
 
     def _misfit(self, source: Source, cause: str) -> InputError:

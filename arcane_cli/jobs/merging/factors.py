@@ -35,7 +35,8 @@ class Rescaling:
     def of(cls, inventory: Inventory) -> Rescaling:
         """LHE becomes an average, which showers read right. HepMC keeps what its files have."""
         samples, filled = inventory.samples, inventory.filled
-        kinds = {sample.normalisation.kind or "" for sample in filled}
+        largest = max(filled, key=lambda sample: sample.sums.events).normalisation
+        kinds = {s.normalisation.beside(largest, s.sums.events).kind or "" for s in filled}
         norm = (
             "average" if inventory.format == "lhe" else kinds.pop() if len(kinds) == 1 else "xsecup"
         )
@@ -71,7 +72,7 @@ def _on_one_scale(inventory: Inventory) -> bool:
     """Relative weights of one process need no factors, which would only carry their noise."""
     shards = [sample.shard for sample in inventory.filled]
     largest = max(shards, key=lambda shard: shard.sums.events)
-    alike = not any(shard.has_other_scale(largest, exact=False) for shard in shards)
+    alike = not any(shard.has_other_scale(largest) for shard in shards)
     return alike and len(inventory.processes) == 1
 
 

@@ -102,6 +102,7 @@ def _require_alike(samples: Sequence[Sample]) -> None:
 
     if not samples:
         raise InputError("there are no events to merge.\nCheck the jobs that wrote the files.")
+    model = next((sample for sample in samples if sample.info.beams), samples[0])
     for sample in samples:
         if sample.info.format == "lhe" and sample.info.evidence.idwtup is None:
             raise InputError(
@@ -110,9 +111,9 @@ def _require_alike(samples: Sequence[Sample]) -> None:
             )
         if sample.cross_section is None:
             raise unsettled(sample.info.name, sample.normalisation)
-        if difference := first_difference(traits(sample), traits(samples[0])):
+        if difference := first_difference(traits(sample), traits(model)):
             raise InputError(
-                f"{sample.info.name} cannot share a header with {samples[0].info.name}; "
+                f"{sample.info.name} cannot share a header with {model.info.name}; "
                 f"{difference} there.\nKeep them in separate files."
             )
 

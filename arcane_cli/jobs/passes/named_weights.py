@@ -13,7 +13,7 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray, first_true
 from arcane_cli.errors import InputError, RowFault, listed, quote, warn
 from arcane_cli.formats.base import Block
-from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task
+from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task, require_usable_records
 from arcane_cli.jobs.passes.weight_scales import WeightScales
 from arcane_cli.method.events import NamedNumbers, Role
 from arcane_cli.method.named_weights.proportionality import Finding, Tallies, Tally
@@ -40,6 +40,7 @@ class NamedWeights:
             source.info.declaration, self._given, settings.variations, known_role
         )
         self._require_few(len(self._info.weight_ids))
+        require_usable_records(self._info)
         self._rows = 0
         self._sums: defaultdict[Role | None, Tallies] = defaultdict(Tallies)
         self._tallies: dict[tuple[str, Role | None], Tally] = {}
@@ -87,6 +88,11 @@ class NamedWeights:
         }
         self.scales = WeightScales(self._info, self.roles, absolute)
         self._warn_of_unused_patterns()
+        if self._info.evidence.other_weight and (ratios := self._with_role(Role.RATIO)):
+            raise InputError(
+                f"{self._info.name}, {_the_weights(ratios)}: a ratio to XWGTUP would be wrong "
+                "beside another nominal weight.\nGive --weight XWGTUP, or --variations drop."
+            )
         if self._adds_delta:
             self._require_fit_for_delta()
         return chain(_consuming(taken), tasks)

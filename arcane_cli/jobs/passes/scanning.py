@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Generic, TypeVar
 
-from arcane_cli.errors import BlockFault, InputError, RowFault, warn
+from arcane_cli.errors import BlockFault, InputError, RowFault, quote, warn
 from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.formats.table import open_source
 from arcane_cli.method.sign_problem import Sums, Trials
 from arcane_cli.normalisation.contradiction import disagreement, doubt_if_contradicted
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.normalisation.detection import detect
+from arcane_cli.normalisation.integral import Integral
 from arcane_cli.options import ReadOptions
 from arcane_cli.runtime.progress import progress_bar
 from arcane_cli.runtime.workers import ThisProcess, Workers
@@ -131,6 +132,33 @@ def confirmed(
     if message := disagreement(found, info.evidence, sums):
         warn(f"{info.name}: {message}")
     return found
+
+
+def integral_of(source: Source, found: Normalisation, sums: Sums) -> Integral:
+    info = source.info
+    integral = Integral.of(info.evidence, found, sums, chosen=source.options.norm is not None)
+    if info.declaration.deferred_pathways and not (info.reweighted or integral.flaw):
+        return Integral((), "it may lack the deferred contribution", integral.suffices)
+    # In a format without XSECUP, an output states the error that its step has worked out.
+    ours = bool(info.declaration.applied) and info.format != "lhe"
+    return replace(integral, suffices=integral.suffices or ours)
+
+
+def require_usable_records(info: FileInfo) -> None:
+    """For jobs that use the records or hand them on. A file without any passes."""
+    if info.lost_declaration:
+        raise InputError(
+            f"{info.name} has history records, but its header has lost the <arcane> declaration of "
+            "them, as when another program writes the header anew.\nCopy the lines from <arcane> "
+            "to </arcane> out of the file that this one was made from, to just before </header>. "
+            "Or give up the records, with: grep -v '^#arcane '"
+        )
+    if info.evidence.other_weight and info.declaration.terms and not info.reweighted:
+        raise InputError(
+            f"{info.name}: the history records are of XWGTUP, and do not hold for the weight "
+            f"{quote(info.evidence.other_weight)}.\nUse `arcane reweight --weight XWGTUP`, which "
+            "corrects the variations too. --weight can then choose one in its output."
+        )
 
 
 def note_truncation(source: Source, events: int) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from arcane_cli.jobs.passes.scanning import (
     look_at_first,
     note_truncation,
     require_single_part,
+    require_usable_records,
 )
 from arcane_cli.jobs.passes.visible_columns import Showing
 from arcane_cli.manual import manual_page
@@ -111,6 +112,19 @@ class Survey:
         self.vetoed += other.vetoed
         self.largest, self.rows = max(self.largest, other.largest), self.rows + other.rows
 
+    def scaled(self, factor: float) -> Survey:
+        """That of the same weights times a factor."""
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            raw=self.raw.scaled(factor),
+            new=SumsByKey({process: each.scaled(factor) for process, each in self.new.items()}),
+            trials=replace(self.trials, weighted=factor * self.trials.weighted),
+            spectrum=self.spectrum.scaled(factor),
+            largest=factor * self.largest,
+        )
+
     def w_ref(self, settings: Settings) -> float | None:
         if not settings.unweight or not self.largest:
             return None
@@ -142,6 +156,7 @@ def require_records(info: FileInfo) -> None:
             f"{info.name} is already reweighted, so its weights include W_Δ.\n"
             "Start from the generator's file; `stats` and `unweight` work on this one."
         )
+    require_usable_records(info)
     if not info.declaration.terms:
         raise no_records(f"{info.name} has no history records", info)
 

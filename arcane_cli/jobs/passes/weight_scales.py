@@ -10,6 +10,7 @@ from arcane_cli.formats.base import FileInfo
 from arcane_cli.method.named_weights.proportionality import Finding, Tally
 from arcane_cli.method.named_weights.roles import AVERAGE, SUM, Roles
 from arcane_cli.method.weight_scales import (
+    FEWEST_EVENTS,
     Scale,
     Scales,
     is_about_event_count,
@@ -42,12 +43,20 @@ class WeightScales:
         twins = {i: unit for i, unit in self._twins.items() if self._tallies[i].weight_varies}
         return {i: Scale(unit, None) for i, unit in (twins | said).items()} | self._known
 
-    def among(self, events: int) -> Scales:
+    def among(self, events: int, of_larger_shard: Scales | None = None) -> Scales:
         said = {
             identifier: Scale(_nearest_unit(self._tallies[identifier].ratio, events), sums)
             for identifier, sums in self._said.items()
         }
-        return {**self.before_counting(), **self._inferred(events), **said}
+        borrowed = {
+            identifier: Scale(unit, scale.sums)
+            for identifier, scale in (of_larger_shard or {}).items()
+            if events < FEWEST_EVENTS and scale.sums is not None and identifier in self._tallies
+            if is_near(
+                self._tallies[identifier].ratio, unit := 1 / events if scale.sums else events
+            )
+        }
+        return {**self.before_counting(), **borrowed, **self._inferred(events), **said}
 
     def _inferred(self, events: int) -> dict[str, Scale]:
         """A twin, and the variations of its size."""

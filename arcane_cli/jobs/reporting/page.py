@@ -250,7 +250,7 @@ def _files(findings: Findings) -> Iterator[Markup]:
             f"{sample.sums.events:,}",
             sample.normalisation.kind or "unknown",
             with_error(
-                sample.cross_section, sample.normalisation.error, pb(sample.info.evidence.per)
+                sample.cross_section, sample.cross_section_error, pb(sample.info.evidence.per)
             ),
         ]
         for sample in statistics.samples

@@ -11,9 +11,11 @@ import numpy as np
 from arcane_cli.errors import InputError, warn
 from arcane_cli.formats.base import CrossSection, FileInfo
 from arcane_cli.jobs.passes.survey import EventTable, Survey
+from arcane_cli.method.agreement import Estimate
 from arcane_cli.method.sign_problem import Sums, SumsByKey
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.integral import Integral
 
 
 @dataclass(frozen=True)
@@ -118,9 +120,36 @@ class Harvest:
         return math.sqrt(variance) if variance > 1e-12 * self._noise_w2 else 0.0
 
 
-def surveyed_error(survey: Survey, to_pb: float, hidden_error: float) -> float:
-    """The error on σ after reweighting, before rejection."""
-    return math.hypot(to_pb * survey.new.total.sum_error() / survey.raw.events, hidden_error)
+def surveyed(survey: Survey, to_pb: float, hidden_error: float) -> Estimate:
+    """σ after reweighting, before rejection."""
+    new, per_weight = survey.new.total, to_pb / survey.raw.events
+    return Estimate(per_weight * new.sum_w, math.hypot(per_weight * new.sum_error(), hidden_error))
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What an output says of its cross section."""
+
+    processes: Mapping[int, CrossSection] | None = None  # None leaves the header as it is
+    weights_error: float | None = None  # if the integral stays: the weights' error, over that
+    replaced: str | None = None  # why the integral does not stay
+
+    @classmethod
+    def of(cls, by_weights: Mapping[int, CrossSection], integral: Integral) -> Statement:
+        """For a format with XSECUP. The integral has been checked against the weights."""
+        if integral.flaw or not (total := integral.total):
+            return cls(by_weights, replaced=integral.flaw)
+        largest = {process: each.max_weight for process, each in by_weights.items()}
+        kept = {
+            process: CrossSection(value, error, largest.get(process, 0.0))
+            for process, value, error in Integral.of_all([(1.0, integral)]).by_process
+        }
+        return cls(kept, abs(total_of(by_weights).error / total.value))
+
+
+def total_of(processes: Mapping[int, CrossSection]) -> Estimate:
+    each = processes.values()
+    return Estimate(sum(p.value for p in each), math.hypot(*(p.error for p in each)))
 
 
 def cross_sections(
@@ -137,9 +166,14 @@ def cross_sections(
 
 
 def output_cross_sections(
-    survey: Survey, found: Normalisation, convention: Convention, harvest: Harvest, friend: bool
+    survey: Survey,
+    found: Normalisation,
+    convention: Convention,
+    harvest: Harvest,
+    friend: bool,
+    error: float,
 ) -> dict[int, CrossSection] | None:
-    """Each process's σ as the output's own weights give it."""
+    """Each process's σ as the output's own weights give it. `error` is that before rejection."""
     kept = harvest.kept.total
     if convention.norm is None or found.to_pb is None or not kept.events:
         return None
@@ -149,8 +183,5 @@ def output_cross_sections(
     elif convention.norm == "xsecup":
         # The weights have no unit, so their total size stands for the surveyed one.
         per_weight = found.to_pb * survey.new.total.sum_abs_w / survey.raw.events / kept.sum_abs_w
-    error = math.hypot(
-        surveyed_error(survey, found.to_pb, found.hidden_error(survey.raw)),
-        per_weight * harvest.rejection_error(convention, friend),
-    )
+    error = math.hypot(error, per_weight * harvest.rejection_error(convention, friend))
     return cross_sections(harvest.kept, per_weight, error)

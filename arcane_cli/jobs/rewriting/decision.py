@@ -5,20 +5,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from arcane_cli.formats.base import CrossSection, Source
+from arcane_cli.formats.base import Source
 from arcane_cli.formats.table import Output
-from arcane_cli.jobs.passes.scanning import normalisation_of
+from arcane_cli.jobs.passes.scanning import integral_of, normalisation_of
 from arcane_cli.jobs.passes.survey import Survey
 from arcane_cli.jobs.rewriting.convention import (
     Convention,
     Harvest,
+    Statement,
     choose_convention,
     output_cross_sections,
+    surveyed,
+    total_of,
 )
 from arcane_cli.jobs.rewriting.ledger import Ledger
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
@@ -42,7 +43,9 @@ class Plan(Protocol):
     @property
     def efficiency(self) -> float: ...
 
-    def cross_sections(self, factor: float) -> dict[int, CrossSection] | None: ...
+    def factor_for(self, source: Source) -> float: ...
+
+    def statement(self, factor: float, has_xsecup: bool) -> Statement: ...
 
     def expected_events(self, source: Source) -> int: ...
 
@@ -71,6 +74,10 @@ class Request:
         return self.output.source
 
     @property
+    def has_xsecup(self) -> bool:
+        return self.output.format == "lhe" and self.source.info.evidence.idwtup is not None
+
+    @property
     def for_shower(self) -> bool:
         return self.output.format == "lhe" and not self.source.info.evidence.fixed_order
 
@@ -86,7 +93,7 @@ class Decision:
     signed: bool
     events: int  # in the input; under a plan, as far as it can tell
     harvest: Harvest  # under a plan, it fills as the events are written
-    processes: Mapping[int, CrossSection] | None  # for the header; None leaves it as it is
+    statement: Statement
     cross_section_before: tuple[float, float] | None = None
     cross_section_after: tuple[float, float] | None = None
     rows_per_event: tuple[float, float] | None = None  # before and after
@@ -135,11 +142,7 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
     for position, table in ledger.windows():
         harvest.add(position, table)
 
-    processes = output_cross_sections(survey, found, convention, harvest, friend)
-    before, kept = found.cross_section(survey.raw), harvest.kept.total.events
-    # Then the generator's own integral still describes these very events.
-    untouched = request.settings.step == "unweight" and efficiency == 1
-    return Decision(
+    decision = Decision(
         normalisation=found,
         norm_reason=found.explanation,
         convention=convention,
@@ -147,18 +150,46 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
         signed=signed,
         events=events,
         harvest=harvest,
-        processes=None if untouched and convention.norm == "xsecup" else processes,
-        cross_section_before=None if before is None else (before, found.error or 0.0),
-        cross_section_after=_total(processes),
-        rows_per_event=(survey.rows / events, harvest.rows / kept) if kept else None,
+        statement=Statement(),
     )
+    if kept := harvest.kept.total.events:
+        decision = replace(decision, rows_per_event=(survey.rows / events, harvest.rows / kept))
+    return _with_cross_sections(decision, request, survey)
+
+
+def _with_cross_sections(decision: Decision, request: Request, survey: Survey) -> Decision:
+    found, convention, harvest = decision.normalisation, decision.convention, decision.harvest
+    if (value := found.cross_section(survey.raw)) is None:
+        return decision
+    integral, new = integral_of(request.source, found, survey.raw), survey.new.total
+    before = integral.covering(value, found.error or 0.0, survey.raw)
+    decision = replace(decision, cross_section_before=before)
+    corrected = surveyed(survey, found.to_pb or 0.0, found.hidden_error(survey.raw))
+    error = integral.covering(*corrected, new).error
+    processes = output_cross_sections(survey, found, convention, harvest, request.run.friend, error)
+    if processes is None:
+        return decision
+    statement, after = Statement(processes), total_of(processes)
+    if request.has_xsecup:
+        integral = integral.checked(corrected, new, survey.new)
+        statement = Statement.of(processes, integral.checked(after, harvest.kept.total, ()))
+    # Relative weights have the cross section that their file states.
+    if convention.norm == "xsecup":
+        after = total_of(statement.processes or processes)
+        untouched = request.settings.step == "unweight" and decision.efficiency == 1
+        if untouched and not request.source.info.evidence.other_weight:
+            statement = Statement()
+    return replace(decision, statement=statement, cross_section_after=after)
 
 
 def follow(request: Request, plan: Plan) -> Decision:
     plan.require_fit(request.source)
+    # This file's weights times `scale` are on the scale of the plan.
+    scale, found = plan.factor_for(request.source), plan.normalisation
+    found = replace(found, to_pb=found.to_pb and found.to_pb * scale)
     convention = choose_convention(
         request.source.info,
-        plan.normalisation,
+        found,
         plan.efficiency,
         for_shower=request.for_shower,
         friend=request.run.friend,
@@ -166,20 +197,15 @@ def follow(request: Request, plan: Plan) -> Decision:
         unit_factor=None,
     )
     return Decision(
-        normalisation=plan.normalisation,
-        norm_reason=plan.normalisation.reason,
+        normalisation=found,
+        norm_reason=found.reason,
         convention=convention,
         efficiency=plan.efficiency,
         signed=True,
         events=plan.expected_events(request.source),
-        harvest=Harvest(Rejection(plan.w_ref, convention.factor, request.key)),
-        processes=plan.cross_sections(convention.factor),
+        harvest=Harvest(
+            Rejection(plan.w_ref and plan.w_ref / scale, convention.factor, request.key)
+        ),
+        statement=plan.statement(convention.factor / scale, request.has_xsecup),
         plan=plan.identifier,
     )
-
-
-def _total(processes: Mapping[int, CrossSection] | None) -> tuple[float, float] | None:
-    if processes is None:
-        return None
-    each = processes.values()
-    return sum(process.value for process in each), math.hypot(*(process.error for process in each))

@@ -32,6 +32,7 @@ class Result:
     reweighted: bool = False  # or only unweighted
     correction: tuple[float, float] | None = None  # ΣW_Δ and its error, in the input's unit
     per: str | None = None  # what the cross sections are for, such as a nucleon
+    xsecup_replaced: str | None = None  # why an LHE output does not state its input's XSECUP
 
 
 def stored_sums(result: Result) -> dict[str, object]:

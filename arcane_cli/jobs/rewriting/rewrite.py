@@ -23,6 +23,7 @@ from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, d
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
 from arcane_cli.method.named_weights.roles import REMEMBERED_AS
+from arcane_cli.method.records.declaration import WEIGHTS_ERROR
 from arcane_cli.method.unweighting.rejection import stream_key
 from arcane_cli.options import ReadOptions, RunOptions, Settings
 from arcane_cli.runtime.workers import start_workers
@@ -175,6 +176,7 @@ class _Job:
             reweighted=self._verdict is not None,
             correction=self._correction(),
             per=info.evidence.per,
+            xsecup_replaced=decision.statement.replaced,
         )
 
     def _correction(self) -> tuple[float, float] | None:
@@ -207,6 +209,7 @@ class _Job:
             REMEMBERED_AS: self._surveyor.named.roles.remembered(),
             "force": "yes" if self._run.force else None,
             "plan": decision.plan,
+            WEIGHTS_ERROR: decision.statement.weights_error,
             **(varying or {}),
         }
 
@@ -233,7 +236,7 @@ class _Job:
             norm=convention.norm,
             converted=convention.converted,
             signed=decision.signed,
-            processes=decision.processes,
+            processes=decision.statement.processes,
             after=result.after if result else None,
             rows_per_event=decision.rows_per_event,
             variation_parts=declaration.variation_labels if stores_parts else {},

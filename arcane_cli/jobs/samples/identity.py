@@ -28,7 +28,8 @@ def identity_of(info: FileInfo) -> dict[str, object]:
 
 def first_difference(here: dict[str, object], there: dict[str, object]) -> str | None:
     for what, value in here.items():
-        if value != there[what]:
+        unknown = what == "beams" and not (value and there[what])
+        if value != there[what] and not unknown:
             mine, theirs = value, there[what]
             if what == "terms" and _term_names(mine) != _term_names(theirs):
                 mine, theirs = _term_names(mine), _term_names(theirs)

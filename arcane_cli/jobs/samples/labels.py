@@ -41,7 +41,7 @@ class Label:
         card, ids = source.process_card()
         xsecup, xerrup = info.evidence.xsecup, info.evidence.xerrup
         # Such a header states what a few events gave, with an error that they cannot know.
-        if (
+        if info.evidence.other_weight or (
             steps
             and "plan" not in steps[-1]
             and (stored_number(steps[-1], "after_events") or 0) < 100

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 
 from arcane_cli.formats.base import Source
 from arcane_cli.jobs.passes.repeats import Glimpse
+from arcane_cli.jobs.passes.scanning import integral_of
 from arcane_cli.jobs.samples.labels import Label
 from arcane_cli.method.agreement import OF_ONE_RUN, OF_ROUGH_RUNS, Estimate, agree, unseen_error
 from arcane_cli.method.sign_problem import Sums
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.integral import Integral
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Shard:
     error: float
     label: Label = field(default_factory=Label)
     integrated: bool = False  # the generator gave all weights one size, from its integration
+    integral: Integral = field(default_factory=Integral)
+    factor: float = 1.0  # puts its weights on the scale of the other shards of a plan
 
     @classmethod
     def of(cls, source: Source, glimpse: Glimpse | None, sums: Sums, found: Normalisation) -> Shard:
@@ -39,6 +43,7 @@ class Shard:
             sums.equal_magnitudes
             and sums.events >= 5
             and not (by_trials or source.info.declaration.applied),
+            integral_of(source, found, sums),
         )
 
     def difference(self, other: Shard) -> str | None:
@@ -117,11 +122,11 @@ class Shard:
         )
         return not agree(mine, theirs, OF_ROUGH_RUNS)
 
-    def has_other_scale(self, other: Shard, exact: bool) -> bool:
-        """Whether the two need different factors to pb. `exact` factors carry no noise."""
+    def has_other_scale(self, other: Shard) -> bool:
+        """Whether the two need different factors to pb, beyond the noise of their sums."""
         if self.to_pb is None or other.to_pb is None:
             return False
-        noise = 0.0 if exact else math.hypot(self._scale_noise, other._scale_noise)
+        noise = math.hypot(self._scale_noise, other._scale_noise)
         return not agree(Estimate(self.to_pb / other.to_pb, noise), Estimate(1.0, 0.0), OF_ONE_RUN)
 
     @property

@@ -15,6 +15,7 @@ from arcane_cli.method.records.applied_sums import stored_sums
 from arcane_cli.method.records.declaration import stored_number
 from arcane_cli.method.sign_problem import Sums
 from arcane_cli.normalisation.conventions import Normalisation
+from arcane_cli.normalisation.integral import Integral
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Sample:
     @property
     def cross_section(self) -> float | None:
         return self.normalisation.cross_section(self.sums)
+
+    @property
+    def cross_section_error(self) -> float | None:
+        if (value := self.cross_section) is None:
+            return None
+        return self.shard.integral.covering(value, self.shard.error, self.sums).error
 
     @property
     def trials(self) -> float:
@@ -47,7 +54,9 @@ class Sample:
         for step in reversed(self.info.declaration.applied):
             before, after = (stored_number(step, f"{side}_events") for side in ("before", "after"))
             if before is None or after is None:
-                return "the sums that followed its last event are gone" if "plan" in step else None
+                # HepMC has them on its last event, so an output that kept none has never had them.
+                gone = "plan" in step and self.sums.events
+                return "the sums that followed its last event are gone" if gone else None
             # A friend tree holds the rejected events too.
             if events != after and not (self.info.format == "root" and events == before):
                 return f"arcane wrote {after:,.0f} events, but {events:,} were found later"
@@ -88,11 +97,17 @@ class Process:
 
     @property
     def cross_section_error(self) -> float | None:
-        if self.cross_section is None:
+        if (value := self.cross_section) is None:
             return None
         errors = (sample.normalisation.error or 0.0 for sample in self.samples)
         own = math.hypot(*(s * e for s, e in zip(self.shares, errors, strict=True)))
-        return max(own, self._error_of_integrations(), self._error_of_plans())
+        error = max(own, self._error_of_integrations(), self._error_of_plans())
+        return self.integral.covering(value, error, self.sums).error
+
+    @property
+    def integral(self) -> Integral:
+        each = (sample.shard.integral for sample in self.samples)
+        return Integral.of_all(zip(self.shares, each, strict=True))
 
     def _error_of_integrations(self) -> float:
         """Shards whose headers state the very same cross section share its error."""
@@ -114,7 +129,8 @@ class Process:
                 continue
             for step in sample.info.declaration.applied[-1:]:
                 if plan := step.get("plan"):
-                    by_plan[plan] = by_plan.get(plan, 0.0) + share * sample.info.evidence.xerrup
+                    surveyed = sample.info.evidence.weights_error or sample.info.evidence.xerrup
+                    by_plan[plan] = by_plan.get(plan, 0.0) + share * surveyed
                     # The header of a merged file has that already.
                     if "merged" not in step:
                         own.append(unit * (stored_number(step, "rejection_error") or 0.0))

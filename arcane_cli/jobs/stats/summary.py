@@ -89,7 +89,7 @@ class Statistics(Sums):
                     "events": sample.sums.events,
                     "norm": sample.normalisation.kind,
                     "cross_section": sample.cross_section,
-                    "cross_section_error": sample.normalisation.error,
+                    "cross_section_error": sample.cross_section_error,
                     "applied": [dict(step) for step in sample.info.declaration.applied],
                 }
                 for sample in self.samples

@@ -26,6 +26,8 @@ W_DELTA_ID = "EXTRA__ARCANE_W_DELTA"
 W_MC_COLUMN = "arcane_w_mc"
 W_DELTA_COLUMN = "arcane_w_delta"
 VARIATION_PREFIX = "variation_"
+# Of a step that kept the generator's integral: the error of σ from the weights, over that integral.
+WEIGHTS_ERROR = "weights_error"
 MAX_DECLARATION_SIZE = 1 << 20
 _SLIPS_SHOWN = 5
 
@@ -39,6 +41,7 @@ class Declaration:
     applied: tuple[Mapping[str, str], ...] = ()
     text: str = ""
     variations: tuple[str, ...] = ()  # the weights whose contributions the records carry
+    weights_error: float = 0.0  # of the last step, or of a merge that follows none
 
     @classmethod
     def of(
@@ -173,7 +176,7 @@ def own_column(identifier: str) -> str:
 
 
 def plain_labels(names: Iterable[str]) -> dict[str, str]:
-    """A distinct label for each name, in characters that showers and ROOT's formulas accept."""
+    """A distinct label for each name, in characters that showers and plotting formulas accept."""
     labels: dict[str, str] = {}
     taken: set[str] = set()
     for name in dict.fromkeys(names):
@@ -246,8 +249,13 @@ def _parse(root: Element, text: str) -> Declaration:
         _term(term, version_2).with_variations(variations) for term in root.findall("term")
     )
     check_names("term", [term.name for term in terms])
-    applied = tuple(step.attrib for step in root.findall("applied"))
-    return Declaration(terms, norm, applied, text, variations)
+    applied = tuple(
+        # A step of several lines repeats its count on each.
+        {key: value for key, value in step.items() if not re.fullmatch(r"nevents\d", key)}
+        for step in root.findall("applied")
+    )
+    error = stored_number((root.attrib, *applied)[-1], WEIGHTS_ERROR)
+    return Declaration(terms, norm, applied, text, variations, error or 0.0)
 
 
 def _term(element: Element, version_2: bool) -> Term:

@@ -106,6 +106,13 @@ class Spectrum:
         self.counts = np.bincount(index, np.concatenate([self.counts, other.counts])).astype(float)
         self.sums = np.bincount(index, np.concatenate([self.sums, other.sums])).astype(float)
 
+    def scaled(self, factor: float) -> Spectrum:
+        """Each bin moves with its mean. Bins may then coincide, until they are merged."""
+        edges = (self.bins << 45).view(np.float64)
+        sums = np.where(np.isinf(edges), self.sums, factor * self.sums)
+        means = np.where(np.isinf(edges), edges, sums / self.counts)
+        return Spectrum(means.view(np.int64) >> 45, self.counts, sums)
+
     def efficiency(self, w_ref: float | None) -> float:
         """The mean of α; exact but for the one bin that holds `w_ref`."""
         if w_ref is None:

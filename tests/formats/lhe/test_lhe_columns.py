@@ -122,7 +122,7 @@ def test_line_ends_are_found_from_every_position(data):
 def test_tiles_join_up(size):
     data = np.random.default_rng(3).integers(0, 20, size, np.uint8)
     expected = np.flatnonzero(data == NEWLINE)
-    assert np.array_equal(Marks(data, NEWLINE).positions(), expected)
+    assert np.array_equal(Marks.of(data, NEWLINE).positions(), expected)
     assert np.array_equal(Text(data.tobytes()).find_all(NEWLINE), expected)
 
 

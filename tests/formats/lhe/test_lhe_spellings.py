@@ -107,7 +107,7 @@ def _numbers(pattern, text):
     return np.array(re.findall(pattern + rb"\s*([-+][\d.]+e[-+]\d+)", text), float)
 
 
-@pytest.mark.filterwarnings("error::arcane_cli.errors.ArcaneWarning")
+@pytest.mark.filterwarnings("error::arcane_cli.errors.ArcaneWarning", "ignore:.*Pythia cannot read")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_spelling_gives_the_clean_result(spelling, tmp_path):
     source, output = tmp_path / "any name.root", tmp_path / "out.lhe"

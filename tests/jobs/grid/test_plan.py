@@ -137,7 +137,7 @@ def test_shards_that_each_sum_to_the_cross_section(tmp_path):
     plan = plan_of(shards, tmp_path / "plan.json").name
     weights, _ = planned_weights(shards, plan, arcane_cli.unweight)
     np.testing.assert_allclose(weights, 10)
-    planned_weights([_summing(tmp_path / "alike.lhe", 800, 1)], plan, arcane_cli.unweight)
+    planned_weights([_summing(tmp_path / "alike.lhe", 1200, 1)], plan, arcane_cli.unweight)
     with pytest.raises(InputError, match="factor of 900"):
         planned_weights([_summing(tmp_path / "other.lhe", 900, 2)], plan, arcane_cli.unweight)
 

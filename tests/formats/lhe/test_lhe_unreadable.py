@@ -1,0 +1,52 @@
+"""A command that writes LHE names the first event at which Pythia would stop."""
+
+import pytest
+import toys
+from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
+from shard_files import write
+from support import arcane
+
+import arcane_cli
+from arcane_cli import ArcaneWarning
+from arcane_cli.formats.lhe import source as lhe_source
+
+
+def unweight(folder, text):
+    (folder / "in.lhe").write_bytes(text.encode())
+    assert arcane_cli.unweight(folder / "in.lhe", folder / "out.lhe").after.events == 8
+
+
+@pytest.mark.parametrize("block_size", [300, 1 << 21])
+@pytest.mark.parametrize("form", ACCIDENTS)
+def test_an_accident(tmp_path, monkeypatch, form, block_size):
+    monkeypatch.setattr(lhe_source, "BLOCK_SIZE", block_size)
+    with pytest.warns(ArcaneWarning, match=r"in.lhe, event 4 \(line \d+\): Pythia cannot read"):
+        unweight(tmp_path, with_accident(ACCIDENTS[form]))
+
+
+@pytest.mark.parametrize("form", HABITS)
+def test_a_habit(tmp_path, form):
+    with pytest.warns(ArcaneWarning, match=r"in.lhe, event 1 \(line \d+\): Pythia"):
+        unweight(tmp_path, with_habit(HABITS[form]))
+
+
+@pytest.mark.parametrize("form", HARMLESS)
+def test_what_pythia_reads_gets_no_warning(tmp_path, recwarn, form):
+    unweight(tmp_path, with_habit(HARMLESS[form]))
+    assert not [each for each in recwarn if "Pythia" in str(each.message)]
+
+
+def test_merge_names_the_input_and_counts_within_it(tmp_path):
+    paths = [write(tmp_path / f"{seed}.lhe", [5.0] * 30, seed, xsecup=5) for seed in (1, 2)]
+    before, _, after = paths[1].read_text().rpartition(" 0 0 9\n")
+    paths[1].write_text(f"{before} NaN 0 9\n{after}")
+    assert "2.lhe, event 30 (line" in arcane("merge", *paths, "-o", tmp_path / "out.lhe").stderr
+
+
+def test_workers_far_into_a_file_and_a_plan(tmp_path):
+    text = toys.two_pathways(12_000).text()
+    before, _, after = text.rpartition(" 27.36")
+    (source := tmp_path / "in.lhe").write_text(f"{before} NaN{after}")
+    arcane("plan", source, "-o", plan := tmp_path / "plan.json", "--no-unweight")
+    said = arcane("reweight", source, tmp_path / "out.lhe", "--plan", plan, "--jobs", "2").stderr
+    assert said.count("event 12,000 (line") == 1

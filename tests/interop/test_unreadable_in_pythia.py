@@ -1,0 +1,24 @@
+"""Pythia does lose events in the files that arcane warns of, and in no others."""
+
+import pytest
+from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
+
+pytestmark = pytest.mark.interop
+FILES = [
+    *((with_accident(form), False) for form in ACCIDENTS.values()),
+    *((with_habit(form), False) for form in HABITS.values()),
+    *((with_habit(form), True) for form in HARMLESS.values()),
+]
+
+
+@pytest.mark.parametrize(("text", "whole"), FILES, ids=[*ACCIDENTS, *HABITS, *HARMLESS])
+def test_whether_pythia_reads_to_the_end(tmp_path, text, whole):
+    import pythia8mc
+
+    (path := tmp_path / "in.lhe").write_bytes(text.encode())
+    pythia = pythia8mc.Pythia("", False)
+    settings = ("Print:quiet = on", "Beams:frameType = 4", f"Beams:LHEF = {path}")
+    for setting in (*settings, "PDF:lepton = off", "PartonLevel:all = off"):
+        assert pythia.readString(setting)
+    assert pythia.init()
+    assert (sum(pythia.next() for _ in range(8)) == 8) == whole
