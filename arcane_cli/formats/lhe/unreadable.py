@@ -27,6 +27,7 @@ def _numbers(whole: int, real: int, lead: bytes = b"") -> re.Pattern[bytes]:
 
 
 _FIRST_LINE, _PARTICLE, _PDF_LINE = _numbers(2, 4), _numbers(6, 7), _numbers(2, 5, _PDF)
+_COUNT = re.compile(_WHOLE)
 _OPENING, _CLOSING = re.compile(rb"<event"), re.compile(rb".*</event>(?!.*<event)")
 
 
@@ -34,36 +35,54 @@ def first_unreadable(block: LheBlock, keep: BoolArray) -> tuple[int, str] | None
     """The first such row among those that are kept, and what is wrong with it."""
     if not keep.any():
         return None
-    text, layout, counts = block.text, block.layout, block.particle_counts
-    newlines = text.newlines
-    ends = newlines.position(newlines.before(layout.opening.end) + 1 + counts)
-    letters = Marks.where(text.bytes, lambda part: (part | 32) > ord("e"))
-    words = Marks.of_words(text.bytes)
-    stars = text.find_all(ord("*")) if b"*" in text.data else np.zeros(0, np.int64)
-
-    def suspect(starts: IntArray, ends: IntArray, wanted: IntArray | int) -> BoolArray:
-        odd: BoolArray = words.before(ends) - words.before(starts) < wanted
-        odd |= letters.before(ends) > letters.before(starts)
-        return odd | (stars.searchsorted(ends) > stars.searchsorted(starts)) if len(stars) else odd
-
-    odd = suspect(layout.opening.end, ends, 6 + PARTICLE_FIELDS * counts)
-    if len(pdf := text.hash_lines[text.reads(text.hash_lines, _PDF)]):
-        rows, inside = layout.rows_of(pdf)
-        odd[rows[inside & suspect(pdf + len(_PDF), text.line_end(pdf), _PDF_FIELDS)]] = True
-    odd |= counts == 0
+    text, layout = block.text, block.layout
+    odd = _suspects(block)
     odd[keep.argmax()] = True
     for row in np.flatnonzero(odd & keep).tolist():
         end = text.data.find(b"\n", layout.closing.start[row])
         event = layout.original.data[layout.opening.start[row] : end if end > 0 else None]
-        if fault := _fault(event.split(b"\n"), int(counts[row])):
+        if fault := _fault(event.split(b"\n"), _count_at(text.data, int(block.head_start[row]))):
             return row, fault
     return None
+
+
+def _suspects(block: LheBlock) -> BoolArray:
+    """From the bytes alone, since parsing the events again would cost more than all of this."""
+    text, layout, hashes = block.text, block.layout, block.text.hash_lines
+    words = Marks.of_words(text.bytes)
+    # Small letters are above `e`, and that leaves the capital of `NaN` and `INF`, and the stars.
+    rare = [text.find_all(letter) for letter in b"N*" if letter in text.data]
+
+    def spoilt(starts: IntArray, ends: IntArray, wanted: IntArray | int) -> BoolArray:
+        bounds = np.column_stack([starts, ends]).ravel().clip(max=len(text.data) - 1)
+        odd: BoolArray = np.maximum.reduceat(text.bytes, bounds)[::2] > ord("e")
+        for places in rare:
+            odd |= places.searchsorted(ends) > places.searchsorted(starts)
+        return odd | (words.before(ends) - words.before(starts) < wanted)
+
+    # An event's numbers end at its first comment or tag. They start with NUP.
+    starts, ends = layout.opening.end, layout.tags.starts[layout.opening.number + 1]
+    ends = np.minimum(ends, np.append(hashes, len(text.data))[hashes.searchsorted(starts)])
+    first, second = (text.at(block.head_start, i).astype(np.int64) - ord("0") for i in (0, 1))
+    counts = np.where(second < 0, first, 10 * first + second)
+    odd = spoilt(starts, ends, 6 + PARTICLE_FIELDS * counts) | (counts < 1)
+    odd |= text.newlines.before(ends) - text.newlines.before(starts) != counts + 2
+    if len(pdf := hashes[text.reads(hashes, _PDF)]):
+        rows, inside = layout.rows_of(pdf)
+        odd[rows[inside & spoilt(pdf + len(_PDF), text.line_end(pdf), _PDF_FIELDS)]] = True
+    return odd
+
+
+def _count_at(data: bytes, start: int) -> int:
+    """NUP, or 0 if it is not spelt as a whole number."""
+    found = _COUNT.match(data, start)
+    return int(found[0]) if found else 0
 
 
 def _fault(lines: list[bytes], particles: int) -> str | None:
     forms = [_OPENING, _FIRST_LINE, *[_PARTICLE] * particles]
     pairs = [*zip(forms, lines, strict=False)]
-    if not particles or len(lines) <= len(forms):
+    if particles < 1 or len(lines) <= len(forms):
         return "Pythia needs particles, and a line of its own for each and for each <event> tag"
     pairs.append((_CLOSING, lines[-1]))
     pairs += [(_PDF_LINE, line.strip()) for line in lines if line.split()[:1] == [_PDF]]

@@ -42,7 +42,7 @@ class Marks:
         self._words = words
 
     @classmethod
-    def where(cls, data: ByteArray, test: Callable[[ByteArray], BoolArray]) -> Marks:
+    def _where(cls, data: ByteArray, test: Callable[[ByteArray], BoolArray]) -> Marks:
         whole = len(data) - len(data) % WORD
         last = np.zeros(WORD, bool)
         last[: len(data) - whole], last[len(data) - whole] = test(data[whole:]), True
@@ -51,12 +51,12 @@ class Marks:
 
     @classmethod
     def of(cls, data: ByteArray, character: int) -> Marks:
-        return cls.where(data, lambda part: part == character)
+        return cls._where(data, lambda part: part == character)
 
     @classmethod
     def of_words(cls, data: ByteArray) -> Marks:
         """The first byte of each, for `before` alone."""
-        filled = cls.where(data, lambda part: part > ord(" "))._words
+        filled = cls._where(data, lambda part: part > ord(" "))._words
         after_filled = filled << _ONE
         after_filled[1:] |= filled[:-1] >> np.uint64(WORD - 1)
         return cls(filled & ~after_filled)
