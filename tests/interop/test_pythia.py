@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import pylhe
 import pytest
 from process_files import CASES, two_processes
 from scipy.stats import chi2
@@ -23,7 +24,10 @@ def assert_pythia_agrees(path, result):
     np.testing.assert_allclose(seen.weights / abs(seen.weights[0]), weights / abs(weights[0]))
     for name in names:
         np.testing.assert_allclose(seen.named[name], weights_of(events, name))
-    assert seen.cross_section == pytest.approx(result.cross_section_after[0], rel=1e-6)
+    init, expected = pylhe.LHEFile.fromfile(path).init, result.cross_section_after[0]
+    if abs(init.initInfo.weightingStrategy) == 3:  # Pythia then takes the integral that we kept
+        expected = sum(process.xSection for process in init.procInfo)
+    assert seen.cross_section == pytest.approx(expected, rel=1e-6)
     return seen
 
 

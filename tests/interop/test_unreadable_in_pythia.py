@@ -4,14 +4,15 @@ import pytest
 from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
 
 pytestmark = pytest.mark.interop
-FILES = [
-    *((with_accident(form), False) for form in ACCIDENTS.values()),
-    *((with_habit(form), False) for form in HABITS.values()),
-    *((with_habit(form), True) for form in HARMLESS.values()),
-]
+FILES = {
+    **{name: (with_accident(form), False) for name, form in ACCIDENTS.items()},
+    **{name: (with_habit(form), False) for name, form in HABITS.items()},
+    **{f"harmless: {name}": (with_habit(form), True) for name, form in HARMLESS.items()},
+}
+del FILES["tags side by side"]  # Pythia 8.317 crashes on it, and would take pytest along
 
 
-@pytest.mark.parametrize(("text", "whole"), FILES, ids=[*ACCIDENTS, *HABITS, *HARMLESS])
+@pytest.mark.parametrize(("text", "whole"), FILES.values(), ids=FILES)
 def test_whether_pythia_reads_to_the_end(tmp_path, text, whole):
     import pythia8mc
 
