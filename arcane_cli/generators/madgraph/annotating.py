@@ -20,6 +20,8 @@ TERMS = tuple(
 )
 _EVENT_END = b"  </event>\n"
 _FILE_END = b"</LesHouchesEvents>"
+# MadSpin and `systematics` write the header anew, from the elements that they know.
+_DECLARED_BEFORE = (b"</scalesfunctionalform>", b"</header>")
 _CHUNK = 1 << 20
 _WEIGHT = re.compile(rb"<wgt id='(\d+)'>([^<]*)<")
 # MadGraph works its variations out from contributions that it has rounded, and prints five digits.
@@ -51,8 +53,9 @@ def annotate(
     """Returns the number of events. The closing tag is written only if all is well."""
     declaration = Declaration.of(TERMS, norm, found.variations).text.encode()
     for line in source:
-        if line.strip() == b"</header>":
+        if declaration and line.strip() in _DECLARED_BEFORE:
             write(declaration + b"\n")
+            declaration = b""
         write(line)
         if line.strip() == b"</init>":
             break

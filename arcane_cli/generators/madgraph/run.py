@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import InputError
-from arcane_cli.formats.text.cards import run_card_settings
 from arcane_cli.generators.interface import Write, Written
 from arcane_cli.generators.madgraph import records
 from arcane_cli.generators.madgraph.annotating import annotate
@@ -15,6 +14,7 @@ from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.preparing import PROCESS, Prepared
 from arcane_cli.generators.madgraph.steps import Steps, base_environment
+from arcane_cli.producers.madgraph import run_card_settings
 from arcane_cli.runtime.progress import progress_bar
 
 # MadGraph's generator has no more seeds than this, and takes 0 to mean "the next one".

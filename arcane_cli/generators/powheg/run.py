@@ -36,7 +36,8 @@ class Mending:
 
     def write_events(self, folder: Path, write: Write) -> Written:
         events, missed, recorded = 0, 0, Counter[Points]()
-        with open_source(self.source, ReadOptions(allow_truncated=self.allow_truncated)) as first:
+        reading = ReadOptions(allow_truncated=self.allow_truncated)
+        with open_source(self.source, reading) as first:
             if not isinstance(first, LheSource):
                 raise InputError(
                     f"{first.info.name} is not an LHE file.\nName the one that POWHEG wrote."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from arcane_cli.jobs.passes.scanning import (
     look_at_first,
     note_truncation,
     require_single_part,
+    require_usable_records,
 )
 from arcane_cli.jobs.passes.visible_columns import Showing
 from arcane_cli.manual import manual_page
@@ -36,6 +37,7 @@ from arcane_cli.method.sign_problem import Sums, SumsByKey, Trials
 from arcane_cli.method.unweighting.rejection import ALWAYS_KEPT, Spectrum, magnitudes
 from arcane_cli.method.unweighting.trade_off import better_choice, trade_off
 from arcane_cli.options import Settings
+from arcane_cli.producers.table import UNKNOWN
 from arcane_cli.runtime.workers import Workers
 
 if TYPE_CHECKING:
@@ -52,13 +54,6 @@ EVENT = np.dtype(
     ]
 )
 _ROW = [("w_mc", "f8"), ("delta", "f8"), ("size", "f8"), ("starts_event", "?")]
-_AGAIN = "To get records from an MC@NLO run, make the events again with\n  arcane"
-_HOW_TO_RECORD = {
-    "MadGraph": f"{_AGAIN} madgraph SCRIPT events.lhe.gz -n 20000",
-    "Sherpa": f"{_AGAIN} sherpa CARD events.lhe.gz -n 20000",
-    "POWHEG": "To add the records, with DIR the folder of its run and its grids, use\n"
-    "  arcane powheg IN OUT --run DIR",
-}
 EventTable = NDArray[Any]
 RowTable = NDArray[Any]
 
@@ -117,6 +112,19 @@ class Survey:
         self.vetoed += other.vetoed
         self.largest, self.rows = max(self.largest, other.largest), self.rows + other.rows
 
+    def scaled(self, factor: float) -> Survey:
+        """That of the same weights times a factor."""
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            raw=self.raw.scaled(factor),
+            new=SumsByKey({process: each.scaled(factor) for process, each in self.new.items()}),
+            trials=replace(self.trials, weighted=factor * self.trials.weighted),
+            spectrum=self.spectrum.scaled(factor),
+            largest=factor * self.largest,
+        )
+
     def w_ref(self, settings: Settings) -> float | None:
         if not settings.unweight or not self.largest:
             return None
@@ -148,19 +156,20 @@ def require_records(info: FileInfo) -> None:
             f"{info.name} is already reweighted, so its weights include W_Δ.\n"
             "Start from the generator's file; `stats` and `unweight` work on this one."
         )
+    require_usable_records(info)
     if not info.declaration.terms:
         raise no_records(f"{info.name} has no history records", info)
 
 
 def no_records(what: str, info: FileInfo | None = None) -> InputError:
     """With `info`, the way out is that for the generator that the header names."""
-    generator = info.evidence.producer if info else None
-    if generator in _HOW_TO_RECORD:
-        way_out = f"This file is from {generator}. {_HOW_TO_RECORD[generator]}"
+    producer = info.producer if info else UNKNOWN
+    if producer.recording:
+        way_out = f"This file is from {producer.name}. {producer.recording}"
     else:
         way_out = (
             "`arcane madgraph` and `arcane sherpa` make events with records. For "
-            f"{generator or 'another generator'}, {manual_page('recording')} shows its authors "
+            f"{producer.name}, {manual_page('recording')} shows its authors "
             "how to write them."
         )
     return InputError(
