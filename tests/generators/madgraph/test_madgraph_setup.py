@@ -172,7 +172,8 @@ def annotated(tmp_path, events, pieces, jobs=JOBS):
         np.concatenate([[1], *rows]).astype(float).tofile(file)
     text = (
         '<LesHouchesEvents version="3.0">\n  <header>\n<initrwgt><weight id="1001">mur=2</weight>'
-        "</initrwgt>\n  </header>\n  <init>\n2212 2212 6500 6500 0 0 0 0 -4 1\n"
+        "</initrwgt>\n  <scalesfunctionalform>\n  </scalesfunctionalform>\n  </header>\n"
+        "  <init>\n2212 2212 6500 6500 0 0 0 0 -4 1\n"
         f"1.3 1 4 1\n  </init>\n{''.join(events)}</LesHouchesEvents>\n"
     )
     annotate(io.BytesIO(text.encode()), Records(files), "average", pieces.append, lambda _: None)
@@ -187,6 +188,12 @@ def test_each_event_gets_the_record_of_its_job(tmp_path):
     assert weights_of(events).tolist() == [2, 3, 4]
     assert weights_of(events, "1001").tolist() == [1, 4, 5]
     assert weights_of(events, W_MC).tolist() == [-4, 4, 4]
+
+
+def test_the_declaration_stands_once_in_an_element_that_madspin_keeps(tmp_path):
+    text = annotated(tmp_path, EVENTS, []).read_text()
+    assert text.count("<arcane ") == 1
+    assert "</arcane>\n  </scalesfunctionalform>" in text
 
 
 def test_madgraphs_list_of_contributions_goes_with_the_correction_alone(tmp_path):
