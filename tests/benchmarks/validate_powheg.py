@@ -15,7 +15,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from powheg_closure import Sample, mend_with_fault, shown_in, weights_after
-from powheg_runs import generated, integrated, program, showered
+from powheg_runs import generated, program, showered
 from sherpa_closure import LIMIT
 from support import arcane
 from validate_sherpa import f_neg_text
@@ -32,7 +32,6 @@ class Study:
     born_particles: int | None = None  # for the shower's veto; None for no closure test in bins
     points: str | None = None
     fault: str | None = None
-    folding: dict = field(default_factory=dict)
 
 
 STUDIES = {
@@ -42,15 +41,13 @@ STUDIES = {
     "zjet-closure": Study("zjet", 50_000, 102, born_particles=2, points="2,5,1"),
     "zjet": Study("zjet", 3000, 21),
     "single-top": Study("single_top", 2000, 5),
-    "single-top-folded": Study("single_top", 1000, 5, folding={"foldcsi": 5, "foldy": 5}),
     "z-minnlo": Study("z_minnlo", 1500, 11),
 }
 
 
 def run(name, study, jobs):
     """Returns whether it did as it should."""
-    grids = integrated(study.process, **study.folding)
-    folder = generated(study.process, study.events, study.seed, grids, **study.settings)
+    folder = generated(study.process, study.events, study.seed, **study.settings)
     source, mended = folder / "pwgevents.lhe", folder / "mended.lhe.gz"
     arguments = [source, mended, "--program", program(study.process), "--jobs", jobs]
     arguments += ["--points", study.points] if study.points else []

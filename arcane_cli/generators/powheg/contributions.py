@@ -14,7 +14,7 @@ from arcane_cli.arrays import BoolArray, FloatArray
 from arcane_cli.formats.inputs import using_temporary_folder, write_all
 from arcane_cli.generators.powheg.draws import Draws
 from arcane_cli.generators.powheg.grids import Grid
-from arcane_cli.generators.powheg.pilot import LOOP_ONLY, WITHOUT_LOOP, Setup, agree
+from arcane_cli.generators.powheg.pilot import LOOP_ONLY, ROUNDING, WITHOUT_LOOP, Setup, agree
 from arcane_cli.generators.powheg.program import Replay
 
 # POWHEG drops a point whose sum over all flavours is beyond a limit, and a replay shows one
@@ -83,22 +83,20 @@ class Contributions:
         total = sum(self._table.read(column * parts + part, rows) for part in range(parts))
         return lattice.signs(self.cells[rows], column) * total / parts
 
-    def reproduced(self) -> BoolArray:
-        """Whether the replay of each event's own pathway gives what its #rwgt line has."""
+    def reproduced(self) -> tuple[BoolArray, BoolArray]:
+        """Whether each event's own pathway gives its #rwgt line: closely, and but for rounding."""
         draws, own = self._draws, np.zeros(len(self._draws))
         for column in range(len(self._lattice)):
             np.copyto(own, self._replayed(column, slice(None)), where=self.taken == column)
-        if not self._setup.loop_apart:
-            return agree(own, draws.contribution, draws.contribution)
-        loop = self._loop(draws)
+        loop = self._loop(draws) if self._setup.loop_apart else np.zeros(len(draws))
         size = np.abs(own) + np.abs(loop)
         reproduced = agree(own + loop, draws.contribution, size)
-        if not reproduced.all():
+        if self._setup.loop_apart and not reproduced.all():
             # A loop that gives another value after another event is not a function of the point.
             # But it is still alike on all pathways, so `of` is right to take the event's own.
             missed = ~reproduced & ~np.isnan(own)
             reproduced[missed] = ~agree(self._loop(draws[missed]), loop[missed], size[missed])
-        return reproduced
+        return reproduced, reproduced | agree(own + loop, draws.contribution, size, ROUNDING)
 
     def _loop(self, draws: Draws) -> FloatArray:
         return self._setup.program.replay(Replay(draws, self._lattice.grid, LOOP_ONLY))[0].values

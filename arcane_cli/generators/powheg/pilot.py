@@ -19,8 +19,10 @@ from arcane_cli.generators.powheg.program import Program, Replay
 EVENTS = 200
 WITHOUT_LOOP = {"btildevirt": "0"}
 LOOP_ONLY = dict.fromkeys(("btildeborn", "btildecoll", "btildereal"), "0")
-# Another compiler changes the last few of 16 digits; another PDF member changes the third.
+# Another compiler changes the last few of 16 digits in most events, and another PDF the third.
 _TOLERANCE = 1e-6
+# But close to a singularity, the real emission and its counterterms cancel in most of their digits.
+ROUNDING = 1e-3
 # Some loops remember the point before, and miss a few events in a thousand.
 _MOST_MISSED = 0.05
 _FLAVOURS = re.compile(r"Number of born graphs:\s*(\d+)")
@@ -39,9 +41,11 @@ class Setup:
     corrects_excess: bool  # whether the weights make up for a broken upper bound
 
 
-def agree(replayed: FloatArray, expected: FloatArray, size: FloatArray) -> BoolArray:
+def agree(
+    replayed: FloatArray, expected: FloatArray, size: FloatArray, tolerance: float = _TOLERANCE
+) -> BoolArray:
     """`size` is that of the terms, which may have cancelled."""
-    return np.abs(replayed - expected) <= _TOLERANCE * np.abs(size)
+    return np.abs(replayed - expected) <= tolerance * np.abs(size)
 
 
 def verified_setup(
@@ -124,19 +128,18 @@ def _likely_cause(
             f"Likely cause: the PDF. {grid.name} was integrated with the set {grid.pdfs[0]}, and "
             f"{card.origin} has {pdfs[0]:.0f}. Use the grids and the card that made the events."
         )
-    if stated and not math.isclose(stated, grid.cross_section, rel_tol=1e-4) and difference > 0.1:
+    # A branching ratio also sets the two apart, but by more than another integration does.
+    same_total = math.isclose(stated, grid.cross_section, rel_tol=1e-5)
+    near_total = math.isclose(stated, grid.cross_section, rel_tol=0.2)
+    if stated and not same_total and (near_total or difference > 0.1):
         return (
             f"Likely cause: the grids. {grid.name} has a cross section of "
             f"{grid.cross_section:.6g} pb, and the events state {stated:.6g} pb. Give --run the "
             "folder in which they were made; a new integration cannot stand in for it."
         )
-    if difference > 0.1 and np.std(np.log1p(np.abs(values / draws.contribution))) > 0.1:
-        return (
-            f"Likely cause: the program or the grids, since the values are unrelated. Check that "
-            f"{program.path} is of this process, and that {grid.name} made the events."
-        )
     return (
-        f"They differ by typically {100 * difference:.2g} %, so the grids seem right. Likely "
-        f"cause: another version of the PDF set or of {program.path}, or a setting that is not as "
-        f"in {card.origin}. Use those that made the events."
+        f"They differ by typically {100 * difference:.2g} %. Likely cause: another program than "
+        f"{program.path}, another version of the PDF set, "
+        + ("" if same_total else f"other grids than {grid.name}, ")
+        + f"or a setting that is not as in {card.origin}. Use those that made the events."
     )

@@ -66,8 +66,8 @@ class Records:
         contributions, excess = Contributions(setup, draws, file), None
         with progress_bar("Replaying") as update:
             contributions.replay(lambda done: update(done / replays, note))
-            reproduced = contributions.reproduced()
-            refuse_missed(draws, reproduced, name)
+            closely, reproduced = contributions.reproduced()
+            refuse_missed(draws, closely, name)
             if not setup.corrects_excess:
                 excess = Excess.measure(
                     setup, draws, contributions.cells, lambda n: update((first + n) / replays, note)

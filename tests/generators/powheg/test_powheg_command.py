@@ -238,6 +238,18 @@ def test_a_rare_event_that_does_not_replay_is_left_alone_with_a_warning(copy, ex
     assert len(set(records_in(expected)) - set(records_in(done.stdout.decode()))) == 1
 
 
+def test_rounding_in_a_rare_event_costs_no_record_but_in_many_it_is_refused(copy, expected):
+    def rounded(found):
+        return f"{found[1]}{float(found[2]) * (1 + 1e-4)!r}"
+
+    edit(copy.events, r"(#rwgt 1 \d )(\S+)", rounded, 2)
+    done = copy.mend("-")
+    assert "Warning" not in done.stderr
+    assert len(records_in(done.stdout.decode())) == len(records_in(expected))
+    edit(copy.events, r"(#rwgt 1 \d )(\S+)", rounded)
+    assert "typically 0.01 %" in copy.mend("-", code=65).stderr
+
+
 def test_the_complete_events_of_a_cut_file_can_be_kept(copy, expected):
     edit(copy.events, f"(?s)t>\n{END}.*", "")
     found = copy.mend("-", "--allow-truncated").stdout.decode()
