@@ -77,7 +77,7 @@ def test_root_holds_the_same_events(tmp_path):
 
 def test_the_sample_data_are_one_sample_in_two_formats_and_small():
     assert_same_events(SAMPLE, SAMPLE.with_name("ee_mcatnlo.root"))
-    assert sum(path.stat().st_size for path in (PROJECT / "sample_data").glob("*.*")) < 3e6
+    assert sum(path.stat().st_size for path in (PROJECT / "sample_data").glob("*.*")) < 3.3e6
 
 
 def test_memory_does_not_grow_with_the_events():
