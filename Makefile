@@ -13,6 +13,7 @@ POWHEG ?= $(ARCANE_POWHEG)
 export ARCANE_MADGRAPH ?= $(abspath $(VENV))/madgraph
 
 .PHONY: madgraph test-madgraph bench-madgraph validate-madgraph test-powheg validate-powheg
+.PHONY: bench-powheg
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	test-slurm sample-data clean
 
@@ -82,6 +83,9 @@ bench-madgraph: $(VENV)/.dev $(VENV)/.madgraph $(VENV)/.lhapdf
 
 validate-madgraph: $(VENV)/.interop $(VENV)/.madgraph
 	$(BIN)/python tests/benchmarks/validate_madgraph.py $(STUDIES)
+
+bench-powheg: $(VENV)/.dev
+	ARCANE_POWHEG='$(POWHEG)' $(BIN)/python tests/benchmarks/powheg_cost.py $(CASES)
 
 validate-powheg: $(VENV)/.dev $(VENV)/.pythia
 	ARCANE_POWHEG='$(POWHEG)' ARCANE_PYTHIA=$(abspath $(VENV))/pythia \

@@ -54,7 +54,30 @@ def grid_file(bound=60, ratio=3, folds=(1, 1, 1), limit=None, tilt=0.5, wave=1, 
     stated = (net + remnants) * (1 + (wave - 1) / 100)
     records.append(np.outer([*totals, stated], [1, 0.01]).tobytes())
     records += [struct.pack("2d", limit, limit)] * 2 if limit else []
+    return _fortran_file(records)
+
+
+def res_grid_file(histories=1):
+    """The same grid, in the layout of POWHEG-BOX-RES."""
+    data = grid_file()
+    edges = np.frombuffer(data, count=(CELLS + 1) * DIMENSIONS, offset=4)
+    bounds = np.frombuffer(data, count=CELLS * DIMENSIONS, offset=12 + edges.nbytes)
+    edges, bounds = (table.reshape(-1, DIMENSIONS).T for table in (edges, bounds))
+    net, size = born_point_cross_section(), _absolute_integral()
+    tables = [edges, np.linspace(0, 1, histories + 1), *[np.ones(histories)] * 2, bounds, bounds]
+    records = [struct.pack("3i", DIMENSIONS, histories, 3), struct.pack("5i", *[1] * 5)]
+    records += [*(table.tobytes() for table in tables), struct.pack("i", 1000)]
+    records += [struct.pack("d", x) for x in (net, size, (size + net) / 2, (size - net) / 2) * 2]
+    return _fortran_file(records)
+
+
+def _fortran_file(records):
     return b"".join((size := struct.pack("i", len(r))) + r + size for r in records)
+
+
+def weight_list(descriptions):
+    lines = (f"<weight id='{name}'> {text} </weight>\n" for name, text in descriptions.items())
+    return f"<initrwgt>\n{''.join(lines)}</initrwgt>\n"
 
 
 def install(path):
@@ -72,12 +95,18 @@ class ToyRun:
     folder: Path
 
     @classmethod
-    def made(cls, folder, events, grids=None, **settings):
-        """`grids` are files by name. A setting of None is left out of the card."""
+    def made(cls, folder, events, grids=None, weights=None, **settings):
+        """`grids` are files by name, and `weights` descriptions by id.
+
+        A setting of None is left out of the card.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         for name, data in (grids or {"pwggrid.dat": grid_file()}).items():
             (folder / name).write_bytes(data)
         card = CARD | {"numevts": events} | settings
+        if weights:
+            (folder / "pwg-rwl.dat").write_text(weight_list(weights))
+            card["rwl_file"] = "'pwg-rwl.dat'"
         lines = (f"{key} {value} ! a remark\n" for key, value in card.items() if value is not None)
         (folder / "powheg.input").write_text("".join(lines))
         program = install(folder / "pwhg_main")

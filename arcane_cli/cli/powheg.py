@@ -36,7 +36,7 @@ def _points(_: click.Context, __: click.Parameter, text: str | None) -> tuple[in
     "run_folder",
     type=common.PATH,
     metavar="DIR",
-    help="Holds the grids with which the events were made. It is only read. "
+    help="The folder or gridpack with the grids that made the events. It is only read. "
     "[default: the folder of IN]",
 )
 @click.option(
@@ -51,6 +51,22 @@ def _points(_: click.Context, __: click.Parameter, text: str | None) -> tuple[in
     callback=_points,
     help="The lattice in the radiation variables, each a divisor of 50. More points leave fewer "
     "negative weights, and take longer. [default: by the process]",
+)
+@click.option(
+    "--full-weights",
+    default="scales",
+    show_default=True,
+    metavar="IDS",
+    help="The named weights that get a lattice of their own, which takes as long again for each. "
+    "Ids with *, separated by commas; or scales, or none.",
+)
+@click.option(
+    "--cheap-weights",
+    default="*",
+    show_default=True,
+    metavar="IDS",
+    help="Of the others, those whose correction is scaled by their Born term. The rest get the "
+    "nominal one. All three ways are exact.",
 )
 @common.jobs_option
 @click.option(
@@ -70,11 +86,13 @@ def powheg(
     run_folder: str | None,
     program: str | None,
     points: tuple[int, ...] | None,
+    full_weights: str,
+    cheap_weights: str,
     jobs: int,
     patience: float,
     allow_truncated: bool,
 ) -> None:
-    """Add history records to events that POWHEG-BOX-V2 has made.
+    """Add history records to events that POWHEG-BOX-V2 or POWHEG-BOX-RES has made.
 
     The unchanged POWHEG program replays each event of IN at other values of its hidden variables.
     OUT is the same LHE file with the records. Either may be - for a pipe.
@@ -87,6 +105,8 @@ def powheg(
     check_target(target, [source])
     require_lhe_name("POWHEG", target)
     folder = Path(source).parent if run_folder is None else Path(run_folder)
-    generators.run(
-        Mending(source, folder, program, points, jobs, patience, allow_truncated), target
+    full, cheap = (
+        [each.strip() for each in ids.split(",")] for ids in (full_weights, cheap_weights)
     )
+    asked = Mending(source, folder, program, points, jobs, patience, allow_truncated, full, cheap)
+    generators.run(asked, target)

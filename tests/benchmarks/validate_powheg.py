@@ -14,13 +14,14 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from powheg_closure import Sample, mend_with_fault, shown_in, weights_after
-from powheg_runs import generated, program, showered
+from powheg_closure import Sample, mend_with_fault, shown_in
+from powheg_runs import generated, integrated, program, showered, weights
 from sherpa_closure import LIMIT
 from support import arcane
 from validate_sherpa import f_neg_text
 
 CORRECTED = {"ubexcess_correct": 1}
+WEIGHTS = weights([1, 2, 3, 5, 8, 13, 21, 41])
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,11 @@ class Study:
     events: int
     seed: int
     settings: dict = field(default_factory=dict)
-    born_particles: int | None = None  # for the shower's veto; None for no closure test in bins
+    born_particles: int | None = None  # for the shower's veto; None for no shower
     points: str | None = None
     fault: str | None = None
+    folding: dict = field(default_factory=dict)
+    descriptions: dict | None = None  # of the named weights
 
 
 STUDIES = {
@@ -42,12 +45,24 @@ STUDIES = {
     "zjet": Study("zjet", 3000, 21),
     "single-top": Study("single_top", 2000, 5),
     "z-minnlo": Study("z_minnlo", 1500, 11),
+    "single-top-folded": Study(
+        "single_top", 2500, 7, CORRECTED, folding={"foldcsi": 5, "foldy": 5}
+    ),
+    "zjet-folded": Study("zjet", 700, 8, folding={"foldcsi": 2, "foldy": 5, "foldphi": 2}),
+    "single-top-weights": Study("single_top", 1000, 9, descriptions=WEIGHTS),
+    "zjet-weights": Study("zjet", 500, 10, descriptions=WEIGHTS),
+    "weights-closure": Study(
+        "single_top", 12_000, 12, CORRECTED, points="1,5,1", descriptions=WEIGHTS
+    ),
+    "res": Study("dis", 40_000, 13, points="5,5,1", descriptions=weights([1, 41])),
 }
 
 
 def run(name, study, jobs):
     """Returns whether it did as it should."""
-    folder = generated(study.process, study.events, study.seed, **study.settings)
+    grids = integrated(study.process, **study.folding)
+    asked = (study.process, study.events, study.seed, grids, study.descriptions)
+    folder = generated(*asked, **study.settings)
     source, mended = folder / "pwgevents.lhe", folder / "mended.lhe.gz"
     arguments = [source, mended, "--program", program(study.process), "--jobs", jobs]
     arguments += ["--points", study.points] if study.points else []
@@ -61,12 +76,11 @@ def run(name, study, jobs):
     print(f"  {1000 * seconds / study.events:.3g} ms of CPU for each event")
     checked = arcane("check", mended, code=None)
     print(" ", checked.stdout.decode().splitlines()[0].rpartition("/")[2], flush=True)
-    values = {}
-    if study.born_particles:
-        values = shown_in(source, showered(folder, study.born_particles))
-    sample = Sample(values, ["Weight"], *weights_after(source, mended))
+    shower = showered(folder, study.born_particles) if study.born_particles else None
+    sample = Sample.of(source, mended, shown_in(source, shower))
     show(sample)
-    return {sample.worst().pull < LIMIT, checked.returncode == 0} == {study.fault is None}
+    worst = max(sample.worst(weight).pull for weight in range(len(sample.names)))
+    return {worst < LIMIT, checked.returncode == 0} == {study.fault is None}
 
 
 def show(sample):
@@ -81,6 +95,12 @@ def show(sample):
             print(
                 "    a bin fails at {:.2f} % at best, {:.2f} % typically, {:.1f} %".format(*reach)
             )
+    noises = zip(sample.band_noise(), sample.band_noise(unweighted=True), strict=True)
+    for i, (weighted, unweighted) in enumerate(noises, 1):
+        print(f"  {sample.names[i]}: f_neg {f_neg_text(sample, i)}; {sample.total(i)}")
+        print(
+            f"    band's noise × {weighted:.2f}, unweighted × {unweighted:.2f}; {sample.worst(i)}"
+        )
 
 
 def main():

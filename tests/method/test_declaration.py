@@ -34,7 +34,7 @@ def test_version_1_ignores_what_version_2_added():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('version="2"', 'version="3"', r"(?s)version 3.*Upgrade"),
+        ('version="2"', 'version="4"', r"(?s)version 4.*Upgrade"),
         ('name="up"/>', 'name="up"/><variation name=" up"/>', "'up' is declared twice"),
         ('name="up"', "", "a variation has no name"),
     ],

@@ -17,12 +17,10 @@ _LONGEST_LINE = 100
 # With `storemintupb`, MiNNLO would reject every point of a replay as an outlier, without end.
 _LEFT_OUT = re.compile(
     r"manyseeds|maxseeds|parallelstage|xgriditeration|iseed|rand[12]|storemintupb|check_bad_st2"
-    r"|(ncall|itmx)[12]rm|ncallfrominput|rwl_.*|lhrwgt_.*|fullrwgt|testplots|noevents|compress_lhe"
-    r"|writeequivfile|flg_debug"
+    r"|(ncall|itmx)[12][a-z]+|ncallfrominput|rwl_.*|lhrwgt_.*|fullrwgt|testplots|noevents"
+    r"|compress_lhe|writeequivfile|flg_debug|compute_rwgt|nnlops|pdfreweight"
 )
 _REPLAYING = {
-    # Unlike `rwl_add`, this prints all digits, and never goes back in the random numbers.
-    "compute_rwgt": "1",
     **dict.fromkeys(("numevts", "clobberlhe", "use-old-grid", "use-old-ubound"), "1"),
     # If the grids do not load, POWHEG integrates afresh. With no calls to spend, it stops.
     **dict.fromkeys(("ncall1", "itmx1", "ncall2", "itmx2"), "0"),

@@ -2,113 +2,121 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import IO
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, FloatArray
-from arcane_cli.formats.inputs import using_temporary_folder, write_all
-from arcane_cli.generators.powheg.draws import Draws
-from arcane_cli.generators.powheg.grids import Grid
-from arcane_cli.generators.powheg.pilot import LOOP_ONLY, ROUNDING, WITHOUT_LOOP, Setup, agree
-from arcane_cli.generators.powheg.program import Replay
+from arcane_cli.arrays import FloatArray, IntArray
+from arcane_cli.generators.powheg.draws import Altered, Draws, Rows, batches
+from arcane_cli.generators.powheg.lattice import Lattice
+from arcane_cli.generators.powheg.pilot import (
+    LOOP_ONLY,
+    ROUNDING,
+    WITHOUT_LOOP,
+    Setup,
+    matches,
+    tolerance_of,
+)
+from arcane_cli.generators.powheg.program import Replay, Result
+from arcane_cli.generators.powheg.spill import Spill, Table
+
+Run = Callable[[Sequence[Replay]], list[Result]]
 
 # POWHEG drops a point whose sum over all flavours is beyond a limit, and a replay shows one
 # flavour. So we keep this far from the limit, which is as far as the integration's largest values.
 _OUTLIER_MARGIN = 100
 
 
+def by_pathway(
+    lattice: Lattice, cells: IntArray, read: Callable[[int], FloatArray]
+) -> Iterator[FloatArray]:
+    """Draw, weight: for each pathway. `read` gives what the replay of that number printed."""
+    parts = lattice.replays // len(lattice)
+    for pathway in range(len(lattice)):
+        total = sum(read(pathway * parts + part) for part in range(parts))
+        yield np.reshape(lattice.signs(cells, pathway), (-1, 1)) * total / parts
+
+
 @dataclass(frozen=True)
-class _Table:
-    """One column of numbers for each replay, on disk."""
-
-    file: IO[bytes]
-    rows: int
-
-    def read(self, column: int, rows: slice = slice(None)) -> FloatArray:
-        start, stop, _ = rows.indices(self.rows)
-        offset = 8 * (column * self.rows + start)
-        return np.frombuffer(os.pread(self.file.fileno(), 8 * (stop - start), offset))
-
-    def write(self, column: int, values: FloatArray) -> None:
-        with using_temporary_folder():
-            os.lseek(self.file.fileno(), 8 * column * self.rows, os.SEEK_SET)
-            write_all(self.file.fileno(), values.tobytes())
-
-
 class Contributions:
-    """Of one round of events. `file` is an empty one, to keep them in."""
+    """Of one round of events, under the nominal settings."""
 
-    def __init__(self, setup: Setup, draws: Draws, file: IO[bytes]) -> None:
-        self._setup, self._lattice, self._draws = setup, setup.lattice, draws
-        self._table = _Table(file, len(draws))
-        self._changes = WITHOUT_LOOP if setup.loop_apart else {}
-        self.cells = draws.cells(self._lattice.grid)
-        self.taken = self._lattice.taken(self.cells)
+    _setup: Setup
+    _draws: Rows
+    _cells: Table
+    _replayed: Sequence[Table]
+    _following: dict[int, Table]  # for the replays that met a NaN: what the next draws give
 
-    def replay(self, tick: Callable[[int], None]) -> None:
-        """`tick` is called again and again, with the number of finished replays."""
-        grids = [g for each in self._lattice.pathways for g in self._lattice.mirrored_grids(each)]
-        replays = (Replay(self._draws, grid, self._changes) for grid in grids)
-        unsure: list[int] = []
-        results = self._setup.program.replay_each(replays, lambda done: tick(done - len(unsure)))
-        with closing(results):
-            for column, result in enumerate(results):
-                self._table.write(column, result.values)
-                if result.not_finite != self._setup.not_finite_at_start:
-                    unsure.append(column)
-        self._mark_redrawn(grids, unsure, lambda more: tick(len(grids) - len(unsure) + more))
+    @classmethod
+    def replayed(cls, setup: Setup, draws: Rows, spill: Spill, run: Run) -> Contributions:
+        grid, changes = setup.lattice.grid, WITHOUT_LOOP if setup.loop_apart else {}
+        cells = spill.table((some.cells(grid) for _, some in batches(draws)), grid.dimensions)
+        replays = [Replay(draws, each, changes) for each in setup.lattice.all_mirrored_grids()]
+        results = run(replays)
+        # At a NaN, POWHEG goes on to its next draw in silence. So we replay that, and compare.
+        unsure = [n for n, r in enumerate(results) if r.not_finite != setup.not_finite_at_start]
+        later = Altered(draws, lambda some: replace(some, place=some.place + grid.numbers_per_draw))
+        following = run([replace(replays[number], draws=later) for number in unsure])
+        by_replay = {n: result.values for n, result in zip(unsure, following, strict=True)}
+        return cls(setup, draws, cells, [result.values for result in results], by_replay)
 
-    def _mark_redrawn(
-        self, grids: Sequence[Grid], columns: Sequence[int], tick: Callable[[int], None]
-    ) -> None:
-        """At a NaN, POWHEG goes on to its next draw in silence. So we replay that, and compare."""
-        following = self._draws.place + self._lattice.grid.numbers_per_draw
-        draws = replace(self._draws, place=following)
-        replays = (Replay(draws, grids[column], self._changes) for column in columns)
-        with closing(self._setup.program.replay_each(replays, tick)) as results:
-            for column, result in zip(columns, results, strict=True):
-                values = self._table.read(column)
-                redrawn = np.isclose(values, result.values, rtol=1e-12, atol=0) & (values != 0)
-                self._table.write(column, np.where(redrawn, np.nan, values))
+    def cells(self, rows: slice) -> IntArray:
+        return self._cells.read(rows).astype(np.int64)
 
-    def _replayed(self, column: int, rows: slice) -> FloatArray:
-        """What the replays give for one pathway; nan where POWHEG cannot take it."""
-        lattice = self._lattice
-        parts = lattice.replays // len(lattice)
-        total = sum(self._table.read(column * parts + part, rows) for part in range(parts))
-        return lattice.signs(self.cells[rows], column) * total / parts
+    def _pathways(self, rows: slice) -> Iterator[FloatArray]:
+        """What the replays give; nan where POWHEG cannot take the pathway."""
 
-    def reproduced(self) -> tuple[BoolArray, BoolArray]:
-        """Whether each event's own pathway gives its #rwgt line: closely, and but for rounding."""
-        draws, own = self._draws, np.zeros(len(self._draws))
-        for column in range(len(self._lattice)):
-            np.copyto(own, self._replayed(column, slice(None)), where=self.taken == column)
-        loop = self._loop(draws) if self._setup.loop_apart else np.zeros(len(draws))
-        size = np.abs(own) + np.abs(loop)
-        reproduced = agree(own + loop, draws.contribution, size)
-        if self._setup.loop_apart and not reproduced.all():
-            # A loop that gives another value after another event is not a function of the point.
-            # But it is still alike on all pathways, so `of` is right to take the event's own.
-            missed = ~reproduced & ~np.isnan(own)
-            reproduced[missed] = ~agree(self._loop(draws[missed]), loop[missed], size[missed])
-        return reproduced, reproduced | agree(own + loop, draws.contribution, size, ROUNDING)
+        def read(number: int) -> FloatArray:
+            values = self._replayed[number].read(rows)
+            if number not in self._following:
+                return values
+            redrawn = np.isclose(values, self._following[number].read(rows), rtol=1e-12, atol=0)
+            return np.where(redrawn & (values != 0), np.nan, values)
 
-    def _loop(self, draws: Draws) -> FloatArray:
-        return self._setup.program.replay(Replay(draws, self._lattice.grid, LOOP_ONLY))[0].values
+        return (each[:, 0] for each in by_pathway(self._setup.lattice, self.cells(rows), read))
 
     def of(self, rows: slice) -> FloatArray:
         """Event, pathway. It is 0 where POWHEG cannot take the pathway, or may not."""
-        lattice, taken = self._lattice, self.taken[rows]
-        replayed = np.column_stack([self._replayed(c, rows) for c in range(len(lattice))])
-        volumes = lattice.mirrored_product(self.cells[rows], lattice.grid.widths)
-        own = np.arange(len(taken)), taken
-        loop = (self._draws.contribution[rows] - replayed[own]) / volumes[own]
+        lattice, cells = self._setup.lattice, self.cells(rows)
+        replayed = np.column_stack(list(self._pathways(rows)))
+        volumes = lattice.mirrored_product(cells, lattice.grid.widths)
+        own = np.arange(len(cells)), lattice.taken(cells)
+        loop = (self._draws[rows].contribution - replayed[own]) / volumes[own]
         contributions = replayed + loop[:, None] * volumes
         safe = np.abs(contributions) < lattice.grid.outlier_limit / _OUTLIER_MARGIN
-        safe &= lattice.mirrored_product(self.cells[rows], lattice.grid.bounds) > 0
+        safe &= lattice.mirrored_product(cells, lattice.grid.bounds) > 0
         return np.where(safe, contributions, 0.0)
+
+    def misses(self, run: Run, excused: Callable[[IntArray], None]) -> IntArray:
+        """The rows whose own pathway does not give their #rwgt line, even but for rounding.
+
+        `excused` raises if too many, those given, do not agree closely.
+        """
+        setup, grid = self._setup, self._setup.lattice.grid
+        loops = run([Replay(self._draws, grid, LOOP_ONLY)] * setup.loop_apart)
+        found, odd = [], []
+        for rows, draws in batches(self._draws):
+            own = self._own(rows)
+            loop = loops[0].values.column(rows) if loops else np.zeros(len(draws))
+            size = np.abs(own) + np.abs(loop)
+            off = ~matches(own + loop, draws.contribution, size, tolerance_of(grid))
+            found.append(np.array([np.arange(rows.start, rows.stop), own, loop, size])[:, off])
+            odd.append(draws[off])
+        row, own, loop, size = np.hstack(found)
+        draws, off = Draws.joined(odd), np.ones(len(row), bool)
+        if loops and len(row):
+            # A loop that gives another value after another event is not a function of the point.
+            # But it is still alike on all pathways, so `of` is right to take the event's own.
+            again = run([Replay(draws, grid, LOOP_ONLY)])[0].values.column()
+            off = np.isnan(own) | matches(again, loop, size, tolerance_of(grid))
+        excused(draws.event[off])
+        missed = off & ~matches(own + loop, draws.contribution, size, ROUNDING)
+        return np.array(row[missed], np.int64)
+
+    def _own(self, rows: slice) -> FloatArray:
+        taken = self._setup.lattice.taken(self.cells(rows))
+        own = np.zeros(len(taken))
+        for pathway, values in enumerate(self._pathways(rows)):
+            np.copyto(own, values, where=taken == pathway)
+        return own

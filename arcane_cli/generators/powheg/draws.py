@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.generators.powheg.grids import Grid
 from arcane_cli.generators.powheg.random_numbers import LARGEST_SEED, random_numbers
+from arcane_cli.generators.powheg.spill import slices
 
 _MARK = b"#rwgt"
 _FIELDS = ("type", "index", "contribution", "seed", "n1", "n2")
 _FROM_BORN_POINT, _LAST_TYPE = 1, 3  # the other two are remnants, which hide nothing
 _BILLION = 10**9
-_AT_ONCE = 8192
+_AT_ONCE, EVENTS_IN_A_BATCH = 8192, 1 << 17
 # An event with no particles. POWHEG prints weight · new / old, so with both at 1 it prints `new`.
 _STUB = b"<event>\n0 1 1 1 1 1\n#rwgt 1 %d 1 %d %d %d\n</event>\n"
 
@@ -36,6 +38,16 @@ class Draws:
     @classmethod
     def joined(cls, parts: Sequence[Draws]) -> Draws:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @classmethod
+    def of_table(cls, table: FloatArray) -> Draws:
+        event, flavour, seed, billions, rest = table[:, [0, 2, 4, 5, 6]].astype(np.int64).T
+        return cls(event, table[:, 1], flavour, table[:, 3], seed, billions * _BILLION + rest)
+
+    def as_table(self) -> FloatArray:
+        """A row for each. The place is split, since it may not fit a float."""
+        first = (self.event, self.weight, self.flavour, self.contribution, self.seed)
+        return np.column_stack([*first, *np.divmod(self.place, _BILLION)])
 
     def __len__(self) -> int:
         return len(self.event)
@@ -73,18 +85,44 @@ class Draws:
             yield _STUB * len(some) % tuple(table.ravel().tolist())
 
 
+class Rows(Protocol):
+    """Draws, of which there may be too many to hold in memory."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice) -> Draws: ...
+
+
+@dataclass(frozen=True)
+class Altered:
+    draws: Rows
+    change: Callable[[Draws], Draws]
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __getitem__(self, rows: slice) -> Draws:
+        return self.change(self.draws[rows])
+
+
+def batches(draws: Rows) -> Iterator[tuple[slice, Draws]]:
+    return ((rows, draws[rows]) for rows in slices(slice(0, len(draws)), EVENTS_IN_A_BATCH))
+
+
 def read_draws(block: LheBlock, events_before: int) -> Draws:
     """Events of weight 0 are left out. Raises `BlockFault`."""
     weight, layout = block.batch.weight, block.layout
     starts = _line_starts(block)
     tokens = Tokens(block.text, starts + len(_MARK), block.text.line_end(starts))
-    if (i := first_true(tokens.counts != len(_FIELDS))) is not None:
+    if (i := first_true(tokens.counts < len(_FIELDS))) is not None:
         layout.refuse(
             int(starts[i]),
-            f"the #rwgt line has {tokens.counts[i]} numbers, and POWHEG-BOX-V2 writes 6.",
-            "Events of POWHEG-BOX-RES, and of versions before V2, cannot be mended.",
+            f"the #rwgt line has {tokens.counts[i]} numbers, and POWHEG writes at least 6.",
+            "Events of versions before POWHEG-BOX-V2 cannot be mended.",
         )
-    numbers = block.numbers(tokens, None, "a field of #rwgt", lambda n: starts[n // len(_FIELDS)])
+    # Newer versions go on with numbers about the radiation.
+    wanted = (tokens.first[: len(starts), None] + np.arange(len(_FIELDS))).ravel()
+    numbers = block.numbers(tokens, wanted, "a field of #rwgt", lambda n: starts[n // len(_FIELDS)])
     table = numbers.reshape(-1, len(_FIELDS))
     kind, flavour, contribution, seed, rest, billions = table.T
     whole = np.delete(table, _FIELDS.index("contribution"), axis=1)

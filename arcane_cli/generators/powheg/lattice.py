@@ -21,7 +21,8 @@ Points = tuple[int, ...]  # in ξ, y and φ
 
 _VARIABLES = ("xi", "y", "phi")
 _FEW_NEGATIVE = 0.02
-_FOR_FEW_NEGATIVE, _FOR_MANY_NEGATIVE, _FOR_FOLDED = (10, 1, 1), (5, 5, 5), (1, 2, 5)
+# With POWHEG's own folding counted in
+_FOR_FEW_NEGATIVE, _FOR_MANY_NEGATIVE = (10, 1, 1), (5, 5, 5)
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,7 @@ class Lattice:
         """Without `points`, the integration decides. It knows no event, so that cannot bias."""
         choices = [_divisors(CELLS // int(grid.folds[axis])) for axis in HIDDEN]
         if points is None:
-            usual = _FOR_FEW_NEGATIVE if grid.negative_share < _FEW_NEGATIVE else _FOR_MANY_NEGATIVE
-            wanted = _FOR_FOLDED if (grid.folds > 1).any() else usual
-            points = tuple(
-                max(n for n in allowed if n <= most)
-                for allowed, most in zip(choices, wanted, strict=True)
-            )
+            points = _usual_points(grid, choices)
         for name, count, allowed in zip("ξyφ", points, choices, strict=True):
             if count not in allowed:
                 raise UsageError(
@@ -93,6 +89,9 @@ class Lattice:
                     bounds[axis.cells :, at], folds[at] = 0, 1
             yield replace(self.grid, edges=edges, bounds=bounds, folds=folds)
 
+    def all_mirrored_grids(self) -> list[Grid]:
+        return [grid for pathway in self.pathways for grid in self.mirrored_grids(pathway)]
+
     @property
     def replays(self) -> int:
         return len(self) * math.prod(axis.fold for axis in self._axes if axis.blocks > 1)
@@ -131,6 +130,17 @@ class _Axis:
         home, offset = np.divmod(np.arange(self.cells + 1), self.width)
         mirrored = (home + block) % 2 == 1
         return block * self.width + np.where(mirrored, self.width - offset, offset)
+
+
+def _usual_points(grid: Grid, choices: list[list[int]]) -> Points:
+    """The fewest that fill the wanted lattice. If POWHEG has filled it, the cheapest lattice."""
+    folds = grid.folds[list(HIDDEN)].tolist()
+    few = grid.negative_share < _FEW_NEGATIVE and max(folds) == 1
+    wanted = zip(choices, folds, _FOR_FEW_NEGATIVE if few else _FOR_MANY_NEGATIVE, strict=True)
+    points = tuple(min(n for n in allowed if n * fold >= least) for allowed, fold, least in wanted)
+    if max(points) > 1:
+        return points
+    return min((each for each in product(*choices) if max(each) > 1), key=math.prod, default=points)
 
 
 def _divisors(number: int) -> list[int]:

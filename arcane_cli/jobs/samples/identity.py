@@ -13,6 +13,7 @@ def identity_of(info: FileInfo) -> dict[str, object]:
         + "; shift" * term.shift
         + "; signed" * term.signed
         + "".join(f"; variation {name}" for name in term.variations)
+        + f"; the last {term.by_ratio} by their ratio" * bool(term.by_ratio)
         for term in info.declaration.terms
     ]
     return {

@@ -99,12 +99,17 @@ class Residuals:
         records, term = self._records, self._records.term
         x = np.zeros((2, len(term.variations), len(records)))
         linear = np.zeros((len(term.variations), self.k))
-        if term.variations and term.varies_f:
-            shape = len(term.variations), term.numbers_per_variation, len(records)
+        if (full := len(term.full_variations)) and term.varies_f:
+            shape = full, term.numbers_per_variation, len(records)
             f = records.variations.T.reshape(shape)[:, : self.k]
             surplus = _surplus(self.share, _stage_weights(records.p.T, f))
-            x[0] = self.u * surplus[:, records.taken, np.arange(len(records))]
-            linear = np.vecdot(surplus * surplus, self._spread)
+            x[0, :full] = self.u * surplus[:, records.taken, np.arange(len(records))]
+            linear[:full] = np.vecdot(surplus * surplus, self._spread)
         if term.shift:
-            x[1] = self.r * records.varied_shift.T
+            x[1, :full] = self.r * records.varied_shift.T
+        if term.by_ratio:
+            ratios = records.ratios.T
+            surplus = _surplus(self.share, _stage_weights(records.p.T, records.f.T))
+            x[:, full:] = ratios * self.x[self.k], ratios * (self.r * records.shift)
+            linear[full:] = ratios**2 @ (surplus**2 * self._spread).T
         return x, linear

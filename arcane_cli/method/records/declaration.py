@@ -20,7 +20,7 @@ from arcane_cli.method.records.terms import check_names
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 W_MC_ID = "EXTRA__ARCANE_W_MC"
 W_DELTA_ID = "EXTRA__ARCANE_W_DELTA"
 W_MC_COLUMN = "arcane_w_mc"
@@ -45,13 +45,19 @@ class Declaration:
 
     @classmethod
     def of(
-        cls, terms: Iterable[Term], norm: str | None = None, variations: Iterable[str] = ()
+        cls,
+        terms: Iterable[Term],
+        norm: str | None = None,
+        variations: Iterable[str] = (),
+        by_ratio: Iterable[str] = (),
     ) -> Declaration:
         """Declare these in the lowest version that can; raises ValueError if they conflict."""
         terms = list(terms)
         lines = [f'<variation name="{_escape(name)}"/>' for name in variations]
         version = 2 if lines or any(term.shift or term.signed for term in terms) else 1
-        lines += [term.to_xml() for term in terms]
+        if ratios := [f'<variation name="{_escape(name)}" by="ratio"/>' for name in by_ratio]:
+            version = 3
+        lines += ratios + [term.to_xml() for term in terms]
         attribute = "" if norm is None else f' norm="{_escape(norm)}"'
         opening = f'<arcane version="{version}"{attribute}>'
         text = "\n".join([opening, *lines, "</arcane>"])
@@ -234,8 +240,8 @@ def _version_of(root: Element) -> int:
             f"the records are in format version {version}, "
             f"and this arcane reads versions up to {FORMAT_VERSION}"
         )
-    if version not in ("1", "2"):
-        raise ValueError(f"its version is {quote(version)}, not 1 or 2")
+    if version not in ("1", "2", "3"):
+        raise ValueError(f"its version is {quote(version)}, not 1, 2 or 3")
     return int(version)
 
 
@@ -243,10 +249,14 @@ def _parse(root: Element, text: str) -> Declaration:
     norm = root.get("norm")
     if norm not in (None, "average", "sum"):
         raise ValueError(f"its norm is {quote(norm)}, neither average nor sum")
-    version_2 = _version_of(root) == 2
-    variations = _variation_names(root.findall("variation") if version_2 else [])
+    version = _version_of(root)
+    elements = root.findall("variation") if version >= 2 else []
+    full = [each for each in elements if version < 3 or not _is_by_ratio(each)]
+    by_ratio = [each for each in elements if version >= 3 and _is_by_ratio(each)]
+    variations = _variation_names(full + by_ratio)
     terms = tuple(
-        _term(term, version_2).with_variations(variations) for term in root.findall("term")
+        _term(term, version >= 2).with_variations(variations, len(by_ratio))
+        for term in root.findall("term")
     )
     check_names("term", [term.name for term in terms])
     applied = tuple(
@@ -268,6 +278,12 @@ def _term(element: Element, version_2: bool) -> Term:
         shift=version_2 and element.find("shift") is not None,
         signed=version_2,
     )
+
+
+def _is_by_ratio(variation: Element) -> bool:
+    if (by := variation.get("by")) not in (None, "ratio"):
+        raise ValueError(f"a variation is given by {quote(by)}, and only ratio is known")
+    return by is not None
 
 
 def _variation_names(elements: Iterable[Element]) -> tuple[str, ...]:

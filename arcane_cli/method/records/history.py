@@ -38,7 +38,8 @@ class Records:
     latent: FloatArray
     shift: FloatArray
     shift_variance: FloatArray  # nan where the generator does not know it
-    variations: FloatArray  # the numbers of all variations, as on the line
+    variations: FloatArray  # the numbers of all full variations, as on the line
+    ratios: FloatArray  # one for each of the other variations
     under: tuple[str, ...] = ()  # for the records that `varied` makes: whose f and shift they have
 
     @classmethod
@@ -49,9 +50,9 @@ class Records:
         table = np.asfortranarray(table)
         taken, factor, weight, density = table[:, :4].T
         columns = term.columns
-        p, f, visible, latent, variations = (
+        p, f, visible, latent, variations, ratios = (
             table[:, columns.get(name, slice(0))]
-            for name in ("p", "f", "visible", "latent", "variations")
+            for name in ("p", "f", "visible", "latent", "variations", "ratios")
         )
         shift, variance = (
             table[:, columns[name]] if term.shift else np.zeros(len(rows))
@@ -73,6 +74,7 @@ class Records:
             shift,
             variance,
             variations,
+            ratios,
         )
         records.refuse(~valid, lambda i: f"taken is {taken[i]:g}, not one of 1 to {k}")
         records._validate()
@@ -82,29 +84,30 @@ class Records:
         scalars = (self.taken + 1, self.factor, self.weight, self.density)
         arrays = (self.p, self.f, self.visible, self.latent)
         shifts = (self.shift, self.shift_variance) if self.term.shift else ()
-        return np.column_stack([*scalars, *arrays, *shifts, self.variations])
+        return np.column_stack([*scalars, *arrays, *shifts, self.variations, self.ratios])
 
     def nominal(self) -> Records:
         """These records, as a file that declares no variations would have them."""
-        return replace(self, term=self.term.with_variations(()), variations=self.variations[:, :0])
+        none = self.variations[:, :0]
+        return replace(self, term=self.term.with_variations(()), variations=none, ratios=none)
 
     @property
     def varied_shift(self) -> FloatArray:
-        """Record, variation."""
+        """Record, full variation."""
         if not self.term.shift:
-            return np.zeros((len(self), len(self.term.variations)))
+            return np.zeros((len(self), len(self.term.full_variations)))
         step = self.term.numbers_per_variation
         return self.variations[:, step - 1 :: step]
 
     def varied(self) -> Iterator[Records]:
-        """The records with each variation's f and shift, several variations end to end.
+        """The records with each full variation's f and shift, several of them end to end.
 
         One call then serves many variations, in a bounded amount of memory.
         """
         term, step = self.term, self.term.numbers_per_variation
         at_once = max(1, _STACKED_ROWS // max(1, len(self)))
-        for start in range(0, len(term.variations), at_once):
-            names = term.variations[start : start + at_once]
+        for start in range(0, len(term.full_variations), at_once):
+            names = term.full_variations[start : start + at_once]
             numbers = self.variations[:, start * step : (start + len(names)) * step]
             stacked = numbers.T.reshape(len(names), step, len(self)).transpose(1, 0, 2)
             own = np.ascontiguousarray(stacked).reshape(step, len(names) * len(self)).T
@@ -176,6 +179,7 @@ class Records:
                 "and finite, or nan"
             ),
         )
+        self.refuse(~np.isfinite(self.ratios), "a variation's ratio is not finite")
         if self.variations.size:
             for varied in self.varied():
                 varied._validate_contributions()

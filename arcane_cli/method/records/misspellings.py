@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _ATTRIBUTES = {
     "arcane": ("version", "norm"),
-    "variation": ("name",),
+    "variation": ("name", "by"),
     "term": ("name", "stage"),
     "pathway": ("name", "role"),
     "visible": ("name",),
@@ -31,13 +31,15 @@ def likely_slips(element: Element, version: int) -> Iterator[str]:
     tag, name = element.tag, element.get("name")
     where = f"<{tag}>" if name is None else f"<{tag}> {quote(name)}"
     for key in element.attrib:
+        ignored = f"the attribute {quote(key)} of {where} is ignored"
+        if (tag, key) == ("variation", "by") and version < 3:
+            yield f'{ignored}; it needs version="3".'
         if key in _ATTRIBUTES[tag]:
             continue
-        ignored = f"the attribute {quote(key)} of {where} is ignored"
         if meant := _resembled(key, [a for a in _ATTRIBUTES[tag] if a not in element.attrib]):
             yield f"{ignored}; did you mean {meant}?"
         elif len(homes := [t for t, keys in _ATTRIBUTES.items() if key in keys]) == 1:
-            if key != "version":
+            if key not in ("version", "by"):
                 yield f"{ignored}; it belongs on <{homes[0]}>."
         elif tag == "term" and key == "shift":
             yield f"{ignored}; write <shift/> inside the term."

@@ -46,6 +46,7 @@ class Term:
     shift: bool
     signed: bool
     variations: tuple[str, ...] = field(init=False)  # those that the term's file declares
+    by_ratio: int = field(init=False)  # how many of those, at their end, are given by a ratio
 
     def __init__(
         self,
@@ -68,6 +69,7 @@ class Term:
             shift=bool(shift),
             signed=bool(signed),
             variations=(),
+            by_ratio=0,
         )
         check_names("term", [self.name])
         check_names("stage", [self.stage])
@@ -77,9 +79,9 @@ class Term:
         if all(self.deferred):
             raise ValueError(f"term {self.name} has no pathway that the generator samples")
 
-    def with_variations(self, names: Iterable[str]) -> Term:
+    def with_variations(self, names: Iterable[str], by_ratio: int = 0) -> Term:
         term = copy(self)
-        vars(term).update(variations=tuple(names))
+        vars(term).update(variations=tuple(names), by_ratio=by_ratio)
         return term
 
     @property
@@ -98,6 +100,11 @@ class Term:
     def varies_f(self) -> bool:
         """With one pathway g is 0 whatever f is, so no variation records it."""
         return len(self.pathways) > 1
+
+    @property
+    def full_variations(self) -> tuple[str, ...]:
+        """Those with an f and a shift of their own."""
+        return self.variations[: len(self.variations) - self.by_ratio]
 
     @property
     def numbers_per_variation(self) -> int:
@@ -127,7 +134,8 @@ class Term:
             "visible": len(self.visible),
             "latent": len(self.latent),
             **dict.fromkeys(("shift", "shift_variance"), None if self.shift else 0),
-            "variations": len(self.variations) * self.numbers_per_variation,
+            "variations": len(self.full_variations) * self.numbers_per_variation,
+            "ratios": self.by_ratio,
         }
 
     def to_xml(self) -> str:

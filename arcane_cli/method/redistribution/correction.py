@@ -40,7 +40,7 @@ class Corrector(Protocol):
         """δ less the record's own shift. It is added to the stage weight of each record."""
 
     def varied_corrections(self, records: Records) -> FloatArray:
-        """The same with each declared variation's f: variation, record."""
+        """The same with each full variation's f: variation, record."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class FunctionCorrector:
         return records.of_taken(self.verified_g(records)) / records.density
 
     def varied_corrections(self, records: Records) -> FloatArray:
-        if not records.term.varies_f:
-            return np.zeros((len(records.term.variations), len(records)))
+        if not (records.term.varies_f and records.term.full_variations):
+            return np.zeros((len(records.term.full_variations), len(records)))
         parts = [self.stage_correction(varied) for varied in records.varied()]
         return np.concatenate(parts).reshape(-1, len(records))
 
@@ -111,14 +111,14 @@ class FunctionCorrector:
 
 def weight_corrections(history: History, corrector: Corrector, shifts: bool = True) -> FloatArray:
     """W_Δ for each row. Without `shifts`, it is the corrector's part alone."""
-
-    def of_term(records: Records) -> FloatArray:
-        delta = corrector.stage_correction(records)
-        return delta + records.shift if shifts and records.term.shift else delta
-
-    delta = _combined(history, of_term, ())
+    delta = _combined(history, lambda records: _nominal(records, corrector, shifts), ())
     require_weights(delta, "the correction W_Δ")
     return delta
+
+
+def _nominal(records: Records, corrector: Corrector, shifts: bool) -> FloatArray:
+    delta = corrector.stage_correction(records)
+    return delta + records.shift if shifts and records.term.shift else delta
 
 
 def variation_corrections(
@@ -131,7 +131,10 @@ def variation_corrections(
 
     def of_term(records: Records) -> FloatArray:
         delta = corrector.varied_corrections(records)
-        return delta + records.varied_shift.T if shifts and records.term.shift else delta
+        delta = delta + records.varied_shift.T if shifts and records.term.shift else delta
+        if records.term.by_ratio:
+            return np.vstack([delta, records.ratios.T * _nominal(records, corrector, shifts)])
+        return delta
 
     deltas = _combined(history, of_term, (len(names),))
     for name, delta in zip(names, deltas, strict=True):

@@ -10,12 +10,14 @@ import time
 import tracemalloc
 
 import pytest
-from powheg_toy import ToyRun, grid_file, install
+from powheg_toy import ToyRun, grid_file, install, res_grid_file
 from support import COMMAND, SAMPLE, arcane
 
+from arcane_cli.formats.table import open_source
 from arcane_cli.generators.interface import generate
-from arcane_cli.generators.powheg import rounds
+from arcane_cli.generators.powheg import draws, rounds
 from arcane_cli.generators.powheg.run import Mending
+from arcane_cli.options import ReadOptions
 
 OURS = re.compile(r"(?s)<header>\r?\n<arcane .*?</header>\r?\n|#arcane [^\n]*\n")
 END = "</LesHouchesEvents>"
@@ -139,6 +141,7 @@ def test_rounds_change_no_record_and_keep_memory_from_growing(tmp_path, monkeypa
 
     def peak(run, events_in_a_round):
         monkeypatch.setattr(rounds, "EVENTS_IN_A_ROUND", events_in_a_round)
+        monkeypatch.setattr(draws, "EVENTS_IN_A_BATCH", min(events_in_a_round, 700))
         tracemalloc.start()
         asked = Mending(str(run.events), run.folder, None, (2, 1, 1), 1, 60, False)
         generate(asked, str(run.folder / f"{events_in_a_round}.lhe"))
@@ -149,11 +152,38 @@ def test_rounds_change_no_record_and_keep_memory_from_growing(tmp_path, monkeypa
     small, large = (ToyRun.made(tmp_path / str(events), events) for events in (1200, 3600))
     peak(small, 10_000)
     assert peak(large, 500) < 1.2 * peak(small, 500)
+    assert peak(large, 10_000) < 1.2 * peak(small, 10_000)
     assert (small.folder / "500.lhe").read_bytes() == (small.folder / "10000.lhe").read_bytes()
+
+
+def test_rounds_grow_so_that_the_random_numbers_to_skip_stay_in_proportion(tmp_path, monkeypatch):
+    """Each start of POWHEG goes through all of them, up to its last event."""
+    monkeypatch.setattr("arcane_cli.formats.lhe.source.BLOCK_SIZE", 1 << 12)
+    monkeypatch.setattr("arcane_cli.formats.lhe.splitter.LOOK_AHEAD", 1 << 12)
+    monkeypatch.setattr(rounds, "EVENTS_IN_A_ROUND", 20)
+
+    def skipped_for_each_event(events):
+        path = ToyRun.made(tmp_path / str(events), events).events
+        edit(
+            path,
+            r"(#rwgt 1 .* )(\d+) 0",
+            lambda m: "{0}{2} {1}".format(m[1], *divmod(int(m[2]) * 10**5, 10**9)),
+        )
+        with open_source(str(path), ReadOptions()) as source:
+            found = rounds.read_rounds(source, tmp_path, lambda *_: None)
+            places = [int(each[-1:].place[0]) for each in found if len(each)]
+        return sum(places) / places[-1]
+
+    assert max(map(skipped_for_each_event, (150, 1500))) < 2
 
 
 def _other_program(run):
     edit(run.folder / "pwhg_main", "toy_pwhg_main.Toy", r"toy_pwhg_main.loop = sum\n\g<0>")
+
+
+def _as_res(run, **settings):
+    (run.folder / "pwggrid.dat").unlink()
+    ToyRun.made(run.folder, 50, {"pwgfullgrid-btl.dat": res_grid_file(2)}, toy_res=1, **settings)
 
 
 REFUSALS = {
@@ -214,6 +244,10 @@ REFUSALS = {
         "though it does for the first events",
     ),
     "a file cut short": (lambda run: edit(run.events, f"(?s)t>\n{END}.*", ""), "--allow-truncated"),
+    "resonance histories whose excess we cannot follow": (
+        lambda run: _as_res(run, ubexcess_correct=None),
+        "resonance histories.*ubexcess_correct 1",
+    ),
     "a program that hides its flavours": (
         lambda run: ToyRun.made(run.folder, 50, toy_silent=1, ubexcess_correct=None),
         "without ubexcess_correct 1",

@@ -9,7 +9,14 @@ import numpy as np
 import pytest
 import toy_pwhg_main
 from powheg_closure import FAULTS, Sample, mend_with_fault
-from powheg_toy import CELLS, REMNANT_SHARE, ToyRun, born_point_cross_section, grid_file
+from powheg_toy import (
+    CELLS,
+    REMNANT_SHARE,
+    ToyRun,
+    born_point_cross_section,
+    grid_file,
+    res_grid_file,
+)
 from sherpa_closure import LIMIT
 from support import arcane, read_events, weights_of
 
@@ -37,7 +44,7 @@ def images(place, cells, blocks):
 
 def orbit(toy, line, points):
     """The fields of `Event` from `taken` on."""
-    _, flavour, _, seed, place, _ = line.split()
+    _, flavour, _, seed, place, *_ = line.split()
     toy.go_to(int(seed), int(place))
     drawn = [
         int(np.searchsorted(running, toy.random(), "right")) + toy.random()
@@ -61,9 +68,12 @@ def orbit(toy, line, points):
 
 @pytest.fixture
 def mended(tmp_path, monkeypatch):
-    """Makes a run, and gives its events that are from a Born point."""
+    """Makes a run, and gives its events that are from a Born point.
 
-    def mend(points=(2, 2, 2), events=150, grids=None, **settings):
+    Their true contributions are those `under` these settings of a weight.
+    """
+
+    def mend(points=(2, 2, 2), events=150, grids=None, under=(), **settings):
         diary = tmp_path / "diary"
         run = ToyRun.made(tmp_path / "run", events, grids, **settings)
         monkeypatch.setenv("TOY_DIARY", str(diary))
@@ -75,7 +85,9 @@ def mended(tmp_path, monkeypatch):
         text = (tmp_path / "out.lhe").read_text()
         assert not re.search(r"#rwgt 2 .*\n#arcane", text)
         # The generation's first evaluation has a spoilt loop, and may have made the first event.
-        found = re.findall(r"#rwgt (1 .*)\n(?:#arcane radiation (.*)\n)?", text)[1:]
+        bare = re.sub(r"(?s)<weights>.*?</weights>\n", "", text)
+        found = re.findall(r"#rwgt (1 .*)\n(?:#arcane radiation (.*)\n)?", bare)[1:]
+        toy.settings = toy.card | dict(under)
         return [
             Event(
                 float(line.split()[2]), np.array(record.split(), float), *orbit(toy, line, points)
@@ -86,11 +98,11 @@ def mended(tmp_path, monkeypatch):
     return mend
 
 
-def assert_record(event, f):
+def assert_record(event, f, within=1e-9):
     count, share, record, taken = len(f), f / np.abs(f).sum(), event.record, event.taken
     assert (record[0] - 1, record[2]) == (taken, np.sign(f[taken]))
-    assert record[3] == pytest.approx(abs(share[taken]), abs=1e-9)
-    assert record[4 : 4 + 2 * count] == pytest.approx([*np.abs(share), *share], abs=1e-9)
+    assert record[3] == pytest.approx(abs(share[taken]), abs=within)
+    assert record[4 : 4 + 2 * count] == pytest.approx([*np.abs(share), *share], abs=within)
 
 
 _MANY_SEEDS = {"pwggrid-0001.dat": grid_file(), "pwggrid-0007.dat": grid_file(ratio=9)}
@@ -123,6 +135,32 @@ def test_each_pathway_has_the_contribution_of_its_mirrored_point(mended, case):
     assert any((event.f < 0).any() for event in events)
     for event in events:
         assert_record(event, event.f)
+
+
+@pytest.mark.parametrize("histories", [1, 3])
+def test_powheg_box_res_gives_the_same_to_its_five_digits(mended, histories):
+    grids = {"pwgfullgrid-btl.dat": res_grid_file(histories)}
+    events = mended(grids=grids, toy_res=1, toy_nan=1, toy_radiation=70)
+    assert sum(np.isnan(event.f).any() for event in events) > 15
+    for event in events:
+        assert_record(event, np.nan_to_num(event.f), within=2e-4)
+
+
+@pytest.mark.parametrize("folds", [(1, 1, 1), (2, 5, 1)])
+def test_a_scale_weight_has_its_own_contributions_and_a_pdf_weight_its_born_ratio(mended, folds):
+    scales = {"renscfact": 2, "facscfact": 0.5}
+    run = {
+        "weights": {"pdf": "lhapdf=31", "scales": "renscfact=2d0 facscfact=0.5d0 lhapdf=1"},
+        "grids": {"pwggrid.dat": grid_file(folds=folds)},
+        "events": 60,
+    }
+    nominal, varied, other_pdf = (
+        mended((1, 2, 2), under=settings, **run) for settings in ({}, scales, {"lhapdf": 31})
+    )
+    for event, own, member in zip(nominal, varied, other_pdf, strict=True):
+        assert_record(event, event.f)
+        assert event.record[-5:-1] == pytest.approx(own.f / np.abs(event.f).sum(), abs=2e-4)
+        assert event.record[-1] == pytest.approx(member.born[0] / event.born[0], rel=2e-4)
 
 
 def test_a_point_that_is_drawn_again_for_a_nan_is_no_pathway(mended):

@@ -10,9 +10,11 @@ from support import PROJECT, W_MC, arcane, read_events, weights_of
 from arcane_cli.formats.table import open_source
 from arcane_cli.generators.powheg.card import Card
 from arcane_cli.generators.powheg.draws import Draws, read_draws
-from arcane_cli.generators.powheg.grids import candidate_grids
+from arcane_cli.generators.powheg.grid_files import candidate_grids, grid_files
 from arcane_cli.generators.powheg.program import Program, Replay
 from arcane_cli.generators.powheg.random_numbers import random_numbers
+from arcane_cli.generators.powheg.run_folder import RunFolder
+from arcane_cli.generators.powheg.spill import new_spill
 from arcane_cli.options import ReadOptions
 
 STORED = PROJECT / "tests/stored/powheg"
@@ -23,19 +25,19 @@ def run():
     with open_source(str(STORED / "pwgevents.lhe"), ReadOptions()) as source:
         card = Card.find(source.header.text, "pwgevents.lhe", STORED)
         draws = Draws.joined([read_draws(source.load(chunk), 0) for chunk in source.chunks()])
-    (grid,) = candidate_grids(STORED, card)
+    (grid,) = candidate_grids(STORED, card, STORED)
     return card, grid, draws
 
 
 def test_the_grid_file_agrees_with_the_card_and_the_events(run):
     card, grid, draws = run
-    assert (grid.energy, grid.pdfs) == (2 * card.number("ebeam1"), [93300, 93300])
+    assert grid.pdfs == [card.number("lhans1")] * 2
     stated = re.search(r"<init>\n.*\n *(\S+)", (STORED / "pwgevents.lhe").read_text())[1]
     assert grid.cross_section == pytest.approx(float(stated), rel=1e-5)
     assert np.abs(draws.weight).min() == pytest.approx(
         grid.cross_section / (1 - 2 * grid.negative_share), rel=1e-5
     )
-    assert grid.as_file() == (STORED / "pwggrid.dat").read_bytes()
+    assert grid_files(grid)["pwggrid.dat"] == (STORED / "pwggrid.dat").read_bytes()
 
 
 def test_our_random_numbers_give_each_events_mass_beyond_two_billion_draws(run):
@@ -58,8 +60,10 @@ def test_a_real_replay_gives_each_events_contribution(run, tmp_path):
         "echo ' upper bound grids successfully loaded'\n"
     )
     playback.chmod(0o755)
-    (result,) = Program(playback, STORED, card, tmp_path, 1, 60).replay(Replay(draws, grid))
-    assert result.values == pytest.approx(draws.contribution, rel=1e-12)
+    program = Program(playback, RunFolder(STORED, STORED), card, tmp_path, 1, 60)
+    with new_spill(tmp_path) as spill:
+        (result,) = program.replay([Replay(draws, grid)], spill)
+        assert result.values.column() == pytest.approx(draws.contribution, rel=1e-12)
 
 
 def test_stored_records_give_the_mean_sign_of_their_pathways(tmp_path):

@@ -7,6 +7,7 @@ do in the file that TOY_DIARY names.
 
 import math
 import os
+import re
 import struct
 import sys
 import time
@@ -28,6 +29,13 @@ def real(x, flavour):
     """Its integral over the last three variables is 0."""
     emission = 1.5 * math.cos(math.pi * x[2]) + 4 * (x[3] - 0.5) * x[2]
     return (0.4 + 0.6 * x[0] * flavour) * (emission + math.cos(2 * math.pi * x[4]))
+
+
+def varied(x, settings):
+    """What the scales and the PDF add to the loop, and their factor on the real emission."""
+    ren, fac = (math.log(settings.get(key, 1)) for key in ("renscfact", "facscfact"))
+    member = settings.get("lhapdf", settings["lhans1"]) - 1
+    return 0.3 * ren - 0.2 * fac, 1 - 0.4 * ren + (0.5 * fac + 0.002 * member) * x[2]
 
 
 def note(text):
@@ -73,8 +81,21 @@ def read_card():
             if words and words[0] in card:
                 stop(f"powheginput: keyword {words[0]} appears more than once in powheg.input")
             if words:
-                card[words[0]] = float(words[1].replace("d", "e"))
+                is_text = words[1].startswith("'")
+                card[words[0]] = words[1][1:-1] if is_text else float(words[1].replace("d", "e"))
     return card
+
+
+def read_weights(card):
+    """The list's text, and each weight's settings by its id."""
+    if "rwl_file" not in card:
+        return "", {}
+    with open(card["rwl_file"]) as file:
+        text = file.read()
+    return text, {
+        name: {k: float(v.replace("d", "e")) for k, v in re.findall(r"(\w+)=(\S+)", described)}
+        for name, described in re.findall(r"<weight id='(.*?)' *>(.*?)</weight>", text)
+    }
 
 
 def read_records(name):
@@ -96,7 +117,16 @@ class Toy:
         self.not_finite, self.previous, self.loop_is_set_up = 2, 0.0, False
         if not self.on("toy_silent"):
             print(f"  **** Number of born graphs: {FLAVOURS}")
-        self.load()
+        self.weight_list, self.weights = read_weights(self.card)
+        self.settings, self.histories = self.card, [1]
+        if self.on("toy_res"):
+            self.load_res()
+        else:
+            self.load()
+        self.running = []
+        for bounds, fold in zip(self.bounds, self.folds, strict=True):
+            sums = [sum(bounds[: cell + 1]) for cell in range(CELLS // fold)]
+            self.running.append([each / sums[-1] for each in sums])
 
     def on(self, key, default=0):
         return self.card.get(key, default) == 1
@@ -124,12 +154,28 @@ class Toy:
         self.totals = struct.unpack("16d", files[0][10])
         has_limit = kind == "fullgrid" and len(files[0]) > 11
         self.limit = struct.unpack("2d", files[0][11])[0] if has_limit else math.inf
-        if self.on("compute_rwgt") and self.limit < math.inf:
+        if self.is_replay and self.limit < math.inf:
             self.limit = 0  # only the generation sets it
-        self.running = []
-        for bounds, fold in zip(self.bounds, self.folds, strict=True):
-            sums = [sum(bounds[: cell + 1]) for cell in range(CELLS // fold)]
-            self.running.append([each / sums[-1] for each in sums])
+
+    def load_res(self):
+        """As POWHEG-BOX-RES has it: each table runs through one dimension after the other."""
+        if self.on("compute_rwgt"):
+            stop(" dead feature! exiting ...")
+        print(" Opened file pwgfullgrid-btl.dat")
+        _, folds, *tables = read_records("pwgfullgrid-btl.dat")
+        self.folds = struct.unpack(f"{DIMENSIONS}i", folds)
+        edges, _, self.histories, _, bounds, ratios, _, net, size, *_ = (
+            struct.unpack(f"{len(table) // 8}d", table[: len(table) // 8 * 8]) for table in tables
+        )
+        self.edges, self.bounds, self.ratios = (
+            [list(table[at : at + step]) for at in range(0, len(table), step)]
+            for table, step in ((edges, CELLS + 1), (bounds, CELLS), (ratios, CELLS))
+        )
+        self.totals, self.limit = [0] * 12 + [size[0], 0, net[0], net[0] / 100], math.inf
+
+    @property
+    def is_replay(self):
+        return self.on("compute_rwgt") or self.on("rwl_add")
 
     def points(self, cells, offsets):
         """With their volumes, for each of the cells that the folding joins."""
@@ -162,10 +208,13 @@ class Toy:
                 return [math.nan], math.nan
             spike = self.card.get("toy_spike", 0) * (x[2] > 0.9 and x[3] > 0.9)
             suppression = x[0] if self.on("bornsuppfact") else 1
+            logarithms, strength = varied(x, self.settings)
+            pdf = self.settings.get("lhapdf", self.card["lhans1"])
             for flavour in range(1, FLAVOURS + 1):
-                term = born(x, flavour, self.card["lhans1"]) * volume * suppression
-                emission = real(x, flavour) - spike if with_real else 0
-                totals[flavour - 1] += term * (with_born + virtual + emission)
+                term = born(x, flavour, pdf) * volume * suppression
+                emission = strength * real(x, flavour) - spike if with_real else 0
+                corrections = virtual + logarithms * with_loop + emission
+                totals[flavour - 1] += term * (with_born + corrections)
                 born_total += term
         return totals, abs(born_total)
 
@@ -177,6 +226,8 @@ class Toy:
                 chosen = self.random()
                 cells.append(bisect(running, chosen))
                 offsets.append(self.random())
+            if len(self.histories) > 1:
+                self.random()
             chance, points = self.random(), self.points(cells, offsets)
             totals, born_total = self.evaluate(points)
             size = sum(map(abs, totals))
@@ -195,8 +246,26 @@ class Toy:
             if chance * envelope <= min(size, bound):
                 return place, x, totals, max(1, size / bound)
 
+    def new_weights(self, flavour, place):
+        """The contribution of the draw at this place, under each weight's settings."""
+        saved, found = self.random.drawn, []
+        for settings in self.weights.values():
+            self.settings, self.random.drawn = self.card | settings, place
+            found.append(self.draw()[4][flavour - 1])
+        self.settings, self.random.drawn = self.card, saved
+        return found
+
+    def weight_block(self, values):
+        if self.on("rwl_format_rwgt"):
+            named = zip(self.weights, values, strict=True)
+            return "<rwgt>\n{}</rwgt>\n".format(
+                "".join(f"<wgt id='{name}'>{value:.4E}</wgt>\n" for name, value in named)
+            )
+        numbers = "".join(f"{value:.4E}\n" for value in values)
+        return f"<weights>\n{numbers}</weights>\n" * bool(values)
+
     def event(self):
-        weight = self.totals[12]
+        weight, ratios = self.totals[12], [1] * len(self.weights)
         if self.random() < REMNANT_SHARE:
             x, flavour = [self.random(), self.random()], 1
             line = f"2 1 1.0 {self.random.seed} {self.random.drawn} 0"
@@ -208,6 +277,8 @@ class Toy:
             weight *= excess if self.on("ubexcess_correct") else 1
             weight /= x[0] if self.on("bornsuppfact") else 1
             line = f"1 {flavour} {totals[flavour - 1]!r} {self.random.seed} {place} 0"
+            line += " 1 0" * self.on("toy_res")
+            ratios = [new / totals[flavour - 1] for new in self.new_weights(flavour, place)]
         for _ in range(int(self.card.get("toy_radiation", 0))):
             self.random()
         energy = 10 + 100 * x[0]
@@ -218,18 +289,19 @@ class Toy:
             f" {-flavour} -1 0 0 0 501 0.0 0.0 {-energy:.9E} {energy:.9E} 0.0 0.0 9.0\n"
             f" 11 1 1 2 0 0 {pt:.9E} 0.0 {pz:.9E} {energy:.9E} 0.0 0.0 9.0\n"
             f" -11 1 1 2 0 0 {-pt:.9E} 0.0 {-pz:.9E} {energy:.9E} 0.0 0.0 9.0\n"
-            f"#rwgt {line}\n</event>\n"
+            f"#rwgt {line}\n{self.weight_block([weight * each for each in ratios])}</event>\n"
         )
 
     def generate(self):
         stated = "-1 -1" if self.on("bornsuppfact") else "{:.5E} {:.5E}".format(*self.totals[14:])
         energy = self.card["ebeam1"]
+        header = f"<header>\n{self.weight_list}</header>\n" * bool(self.weights)
         with open("powheg.input") as card, open("pwgevents.lhe", "w") as file:
             file.write(
                 '<LesHouchesEvents version="3.0">\n<!--\nfile generated with POWHEG-BOX-V2\n'
                 f"Input file powheg.input contained:\n{card.read()}End of powheg.input content\n"
-                f"-->\n<init>\n 2212 2212 {energy} {energy} -1 -1 -1 -1 -4 1\n {stated} 1.0 1\n"
-                "</init>\n"
+                f"-->\n{header}<init>\n 2212 2212 {energy} {energy} -1 -1 -1 -1 -4 1\n"
+                f" {stated} 1.0 1\n</init>\n"
             )
             file.writelines(self.event() for _ in range(int(self.card["numevts"])))
             file.write("</LesHouchesEvents>\n #Random number generator exit values: 0\n")
@@ -250,11 +322,14 @@ class Toy:
                 if line.startswith("#rwgt"):
                     _, _, flavour, old, seed, n1, n2 = line.split()
                     self.go_to(int(seed), int(n1) + 10**9 * int(n2))
+                    if self.weights:
+                        file.write(self.weight_block(self.new_weights(int(flavour), int(n1))))
+                        continue
                     new = self.draw()[4][int(flavour) - 1] / float(old)
                     file.write(f"#new weight,renfact,facfact,pdf1,pdf2  {new!r} 1 1 1 1 lha\n")
 
     def run(self):
-        if not self.on("compute_rwgt"):
+        if not self.is_replay:
             return self.generate()
         if trouble := os.environ.get("TOY_TROUBLE"):
             print("Error: the toy was told to fail", flush=True)
