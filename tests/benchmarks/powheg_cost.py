@@ -115,7 +115,7 @@ def growth(scratch):
             each.append(1e3 * sum(mend(folder, "z", "2,1,1")) / events)
             shutil.rmtree(folder)
         print(
-            f"  from {start:,}: {each[0]:.3f} ms for each event; × {each[1] / each[0]:.2f} at ten times the size"
+            f"  from {start:,}: {each[0]:.3f} ms for each event, and {each[1]:.3f} with 10 times more"
         )
 
 

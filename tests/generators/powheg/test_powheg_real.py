@@ -1,12 +1,23 @@
-"""Short runs of the real POWHEG-BOX-V2: `make test-powheg POWHEG=DIR`."""
+"""Short runs of the real POWHEG: `make test-powheg POWHEG=DIR`."""
 
 import re
 import shutil
+import subprocess
+import tarfile
 
 import numpy as np
 import pytest
-from powheg_runs import copy_of, generated, integrated, program, run_in
-from support import arcane, read_events, weights_of
+from powheg_runs import (
+    copy_of,
+    generated,
+    integrated,
+    program,
+    run_in,
+    weights,
+    with_weights,
+    write_card,
+)
+from support import arcane, read_events, stats_json, weights_of
 
 pytestmark = [pytest.mark.powheg, pytest.mark.timeout(3600)]
 
@@ -94,6 +105,77 @@ def test_a_run_in_parallel_stages_with_compressed_events_and_weights(tmp_path):
         run_in(tmp_path, "z", settings | {"parallelstage": stage}, answer=f"{seed}\n")
     done = mend(tmp_path, "z", source=tmp_path / "pwgevents-0002.lhe")
     assert len(records_in(done)) == done.stdout.count(b"<weights>") == 200
+
+
+def passes_with_every_record(done, folder):
+    assert "Warning" not in done.stderr
+    assert len(records_in(done)) == len(re.findall(rb"#rwgt +1 ", done.stdout)) > 0
+    arcane("reweight", "-", folder / "out.lhe", input=done.stdout)
+
+
+@pytest.mark.parametrize("suppression", [{}, {"bornsuppfact": 200}])
+def test_top_pairs_with_hdamp_their_decays_and_a_born_suppression(tmp_path, suppression):
+    grids = integrated("top_pairs", **suppression)
+    folder = generated("top_pairs", 300, 2, grids, weights([1]))
+    text = (folder / "pwgevents.lhe").read_text()
+    assert re.search(r"#rwgt +2 ", text)
+    assert re.search(r"\n +-11 +1 ", text)
+    sizes = np.abs(weights_of(read_events(folder / "pwgevents.lhe")))
+    assert (np.median(sizes) > 1.1 * sizes.min()) == bool(suppression)
+    passes_with_every_record(mend(folder, "top_pairs"), tmp_path)
+
+    def replaced(event):
+        new = re.search(r"id='2001'>(.*?)<", event[0])[1]
+        return re.sub(r"(<event>\n +\d+ +\d+ +)\S+", rf"\g<1>{new}", event[0])
+
+    given = re.sub(r"(?s)<event>.*?</event>", replaced, text).encode()
+    said = mend(folder, "top_pairs", source="-", input=given, code=65).stderr
+    assert "from before that was replaced" in said
+
+
+def test_a_prefix_and_events_of_several_seeds_in_one_file(tmp_path):
+    for path in copy_of(integrated("z"), tmp_path).glob("pwg*"):
+        path.rename(path.with_name(path.name.replace("pwg", "mine-")))
+    card, texts = (tmp_path / "powheg.input").rename(tmp_path / "card").read_text(), []
+    for seed in (8, 9):
+        edited = re.sub(r"(?m)^(iseed|numevts) .*\n", "", card)
+        (tmp_path / "mine-powheg.input").write_text(f"{edited}iseed {seed}\nnumevts 150\n")
+        subprocess.run(program("z"), cwd=tmp_path, input=b"mine\n", capture_output=True, check=True)
+        texts.append((tmp_path / "mine-events.lhe").rename(tmp_path / "last.lhe").read_text())
+    joined = texts[0].partition("</LesHouchesEvents>")[0] + texts[1][texts[1].index("<event>") :]
+    passes_with_every_record(mend(tmp_path, "z", source="-", input=joined.encode()), tmp_path)
+
+
+def test_a_gridpack_as_cms_packs_it_with_the_file_that_its_script_leaves(tmp_path):
+    """Its card has placeholders, and the script names the process and states XSECUP anew."""
+    pack = copy_of(integrated("single_top"), tmp_path / "pack")
+    shutil.copy(program("single_top"), pack)
+    settings = {"numevts": 60, "storeinfo_rwgt": 0, "pdfreweight": 0, "ubexcess_correct": 1}
+    run_in(pack, "single_top", settings | with_weights(pack, weights([1, 2]))).check_returncode()
+    text = (pack / "pwgevents.lhe").rename(events := tmp_path / "cmsgrid_final.lhe").read_text()
+    events.write_text(text.replace("Input file", "Process: ST_tch_4f\nInput file"))
+    write_card(pack, {"numevts": "NEVENTS", "iseed": "SEED"})
+    with tarfile.open(tarball := tmp_path / "pack.tgz", "w:gz", compresslevel=1) as archive:
+        archive.add(pack, ".")
+    packed, unpacked = (
+        arcane("powheg", events, "-", "--run", run, "--points", "1,2,1") for run in (tarball, pack)
+    )
+    assert packed.stdout == unpacked.stdout
+    assert "do the same for 6 of" in packed.stderr
+    passes_with_every_record(packed, tmp_path)
+
+
+def test_powheg_box_res_replays_with_its_weights(tmp_path):
+    """Its own first event can differ, since the program is still learning its amplitudes."""
+    folder = generated("dis", 1000, 3, descriptions=weights([1]))
+    done = mend(folder, "dis", points="5,2,1")
+    assert "do the same for 6 of" in done.stderr
+    assert len(records_in(done)) >= len(re.findall(rb"#rwgt +1 ", done.stdout)) - 3
+    arcane("reweight", "-", tmp_path / "out.lhe", "--no-unweight", input=done.stdout)
+    assert (
+        stats_json(tmp_path / "out.lhe")["f_neg"]
+        < stats_json(folder / "pwgevents.lhe")["f_neg"] / 1.5
+    )
 
 
 def test_other_grids_program_pdf_or_card_are_refused_with_their_cause(z, tmp_path):
