@@ -126,10 +126,12 @@ $(VENV)/.madgraph: | $(VENV)/.base
 		'import json, sys; print(json.load(sys.stdin)["result"]["pkgs"][0]["url"])')
 	touch $@
 
-# The tests look for it here, and take their PDF sets from Sherpa's wheel.
+# The tests look for it here, and take their PDF sets from Sherpa's wheel. MadGraph's `systematics`
+# imports its Python module, which must be for our Python.
 $(VENV)/.lhapdf: | $(VENV)/.sherpa
 	rm -rf $(VENV)/lhapdf
-	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/lhapdf --channel conda-forge lhapdf=6.5
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(VENV))/lhapdf --channel conda-forge lhapdf=6.5 \
+		python=$$($(BIN)/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 	touch $@
 
 # The tests look for it here.

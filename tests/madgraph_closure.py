@@ -1,19 +1,25 @@
-"""The closure test for MadGraph's records, at the LHE event and after Pythia's shower."""
+"""The closure test for MadGraph's records, at the LHE event and after Pythia's shower.
+
+The rule: for the nominal weight and for each variation, a bin is judged if at least 1,000 of its
+events change that weight. A study fails if the corrections of any such bin sum to more than 4 σ.
+"""
 
 import numpy as np
 import sherpa_closure
 from madgraph_observables import EDGES, after_shower, before_shower, event_texts, weights_in
+from sign_noise import sign_variance
 from support import W_MC, arcane
 
 # TimeShower:nPartonsInBorn for each script
 BORN_PARTONS = {"top": 2, "gg_top": 2, "wjet": 1, "w_fxfx": -1, "small_fxfx": -1}
+BORN_PARTONS |= {"one_jet": -1, "two_jets": -1}
 
 
 class Sample(sherpa_closure.Sample):
     edges = EDGES
 
     @classmethod
-    def of(cls, events, born_partons=None, seed=1):
+    def of(cls, events, born_partons=None, seed=1, showers=1):
         """Reweights as a user would. Showers too, if given the number of partons."""
         out = events.with_name("reweighted.lhe")
         arcane("reweight", events, out, "--no-unweight", "--force")
@@ -25,23 +31,22 @@ class Sample(sherpa_closure.Sample):
         # Weights that sum to the cross section come out as ones that average to it.
         before *= round(weights_in(next(event_texts(out)))[W_MC] / before[0, 0])
         values = {f"{name}, hard": column for name, column in before_shower(out).items()}
-        if born_partons is not None:
-            showered, shown = after_shower(out, seed, born_partons)
+        for shower in range(showers if born_partons is not None else 0):
+            showered, shown = after_shower(out, seed * showers + shower, born_partons)
             for name, column in showered.items():
-                values[name] = np.full(len(before), np.nan)
-                values[name][shown] = column
+                values.setdefault(name, np.full((len(before), showers), np.nan))
+                values[name][shown, shower] = column
         return cls(values, names, before, after)
 
-    @staticmethod
-    def variance(before, after):
+    def variance(self, weight):
         """Where one sign is rare, one large correction makes up for many tiny ones.
 
-        A sample may lack it. But among weights of one size, a new weight is the mean of the old
-        ones, so the fall in their squares gives the variance all the same.
+        A sample may lack it, and its variations then lack theirs too.
         """
-        scatter = sherpa_closure.Sample.variance(before, after)
-        of_one_size = np.ptp(np.abs(before)) < 1e-6 * np.abs(before).max()
-        return max(scatter, (before**2 - after**2).sum() * of_one_size)
+        before, after = self.before[:, 0], self.after[:, 0]
+        missing = max(0, sign_variance(before, after) - ((after - before) ** 2).sum())
+        scale = np.abs(self.after[:, weight]).sum() / np.abs(after).sum()
+        return super().variance(weight) + scale**2 * missing
 
     def soft_f_neg(self, weight=0):
         """The part of f_neg that S and virtual events have after the correction."""

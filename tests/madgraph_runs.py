@@ -7,19 +7,20 @@ import subprocess
 import sys
 from pathlib import Path
 
-from support import PROJECT
+from support import PROJECT, arcane
 
 from arcane_cli.generators import interface
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.preparing import SOURCE, prepare
+from arcane_cli.generators.madgraph.qualifying import NO_JACOBIAN, changed_plugin
 from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.workspace import Workspace
 
 SCRIPTS = (PROJECT / "sample_data/madgraph", PROJECT / "tests/generators/madgraph/scripts")
 WORK = Path(os.environ.get("MADGRAPH_WORK", PROJECT / "build" / "madgraph"))
-JOBS = 2
+JOBS = int(os.environ.get("MADGRAPH_JOBS", 2))
 PLAIN = [sys.executable, "bin/generate_events", "aMC@NLO", "-p", "-f", "-n", "plain"]
 
 # Each is a file of the plug-in, a text in it, and its replacement.
@@ -29,11 +30,7 @@ FAULTS = {
         "    if (law%floor < at .and.",
         "    chance = 1\n    if (chance(1) < 0 .and. law%floor < at .and.",
     ),
-    "no_jacobian": (
-        "soft_events.f90",
-        "shares(regular) = sector_chance(sector)*",
-        "shares(regular) = sector_chance(sector)/volume_at(point)*",
-    ),
+    "no_jacobian": NO_JACOBIAN,
 }
 
 
@@ -67,19 +64,15 @@ def prepared(given, source=SOURCE):
     return prepare(str(given), madgraph, Workspace(WORK, print), JOBS, source)
 
 
-def changed_plugin(folder, name, text, replacement):
-    source = shutil.copytree(SOURCE, Path(folder) / "plugin", dirs_exist_ok=True)
-    code = (source / name).read_text()
-    assert code.count(text) == 1, (name, text)
-    (source / name).write_text(code.replace(text, replacement))
-    return source
-
-
-def generate(given, target, events, seed, fault=None, **cures):
-    """What `arcane madgraph` does, but for the fault."""
-    source = changed_plugin(target.parent, *FAULTS[fault]) if fault else SOURCE
-    asked = run.MadGraphRun(prepared(given, source), events, seed, Cures(**cures), JOBS)
-    return interface.generate(asked, str(target)).log
+def generate(given, target, events, seed, fault=None, points=None):
+    """`arcane madgraph`; with a fault, what that does."""
+    if fault:
+        ready = prepared(given, changed_plugin(target.parent, *FAULTS[fault]))
+        asked = run.MadGraphRun(ready, events, seed, Cures(points=points), JOBS)
+        interface.generate(asked, str(target))
+    else:
+        options = ["--work", WORK, "--jobs", JOBS, *["--points", points] * bool(points)]
+        arcane("madgraph", given, target, "-n", events, "--seed", seed, *options)
 
 
 def set_in_run_card(folder, **values):

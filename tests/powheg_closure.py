@@ -1,8 +1,8 @@
 """The closure test for POWHEG's records. None of it uses arcane's readers.
 
 The rule: a bin is judged if at least 1,000 of its events change their weight, and fails if their
-corrections sum to more than 4 σ. The variance is the larger of Σ W_Δ² and Σ (W_mc² − W²). The
-second knows of rare large corrections that the sample happens to lack.
+corrections sum to more than 4 σ. That holds for each variation too. The errors are those of
+MadGraph's closure test.
 """
 
 import gzip
@@ -11,8 +11,8 @@ import re
 import subprocess
 import sys
 
+import madgraph_closure
 import numpy as np
-import sherpa_closure
 from support import arcane
 
 _MOMENTUM = [0, 1, 2, 3, 5, 8, 12, 20, 30, 45, 70, 120]
@@ -121,7 +121,7 @@ def shown_in(source, showered=None):
     return values
 
 
-class Sample(sherpa_closure.Sample):
+class Sample(madgraph_closure.Sample):
     edges = EDGES
 
     @classmethod
@@ -148,7 +148,3 @@ class Sample(sherpa_closure.Sample):
         ours = (squares(self.after) * (inflation if unweighted else 1)).sum(axis=0)
         theirs = squares(self.before).sum(axis=0)
         return np.sqrt(np.divide(ours, theirs, np.zeros(len(ours)), where=theirs > 0))
-
-    @staticmethod
-    def variance(before, after):
-        return max(((after - before) ** 2).sum(), (before**2 - after**2).sum())

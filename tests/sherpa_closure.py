@@ -62,13 +62,12 @@ class Sample:
 
     def total(self, weight=0, name="σ"):
         before, after = self.before[:, weight], self.after[:, weight]
-        error = np.sqrt(self.variance(before, after))
+        error = np.sqrt(self.variance(weight))
         return Bin(name, (after - before).sum() / before.sum(), error / abs(before.sum()))
 
-    @staticmethod
-    def variance(before, after):
+    def variance(self, weight):
         """Of the summed corrections."""
-        return ((after - before) ** 2).sum()
+        return ((self.after[:, weight] - self.before[:, weight]) ** 2).sum()
 
     def bins(self, weight=0):
         found = [self.total(weight)]
@@ -76,9 +75,12 @@ class Sample:
         for name, column in self.values.items():
             edges = [*self.edges[name.removesuffix(", hard")], np.inf]
             for low, high in itertools.pairwise(edges):
-                inside = (column >= low) & (column < high)
-                if (inside & changed).sum() >= FEWEST_EVENTS:
-                    part = type(self)({}, self.names, self.before[inside], self.after[inside])
+                # An event that was showered several times counts in each bin by its share.
+                share = ((column >= low) & (column < high)).reshape(len(changed), -1).mean(axis=1)
+                if (share * changed).sum() >= FEWEST_EVENTS:
+                    inside, factor = share > 0, share[share > 0, None]
+                    weights = (w[inside] * factor for w in (self.before, self.after))
+                    part = type(self)({}, self.names, *weights)
                     found.append(part.total(weight, f"{name} in [{low:g}, {high:g})"))
         return found
 

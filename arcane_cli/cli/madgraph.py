@@ -1,10 +1,12 @@
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import click
 
 from arcane_cli.cli import common, generators
+from arcane_cli.errors import UsageError
 from arcane_cli.generators.madgraph.cures import DESCRIPTIONS, Cures
 from arcane_cli.options import check_jobs
 
@@ -44,6 +46,12 @@ With a script such as sample_data/madgraph/dy.mg5:
     "[default: by the process]",
 )
 @generators.prepare_option
+@click.option(
+    "--qualify",
+    is_flag=True,
+    help="Test the records with a MadGraph whose code we do not know, on -n events of SCRIPT, and "
+    "remember a pass.",
+)
 def madgraph(
     script: str,
     target: str | None,
@@ -55,6 +63,7 @@ def madgraph(
     without: tuple[str, ...],
     points: int | None,
     only_prepare: bool,
+    qualify: bool,
 ) -> None:
     """Make LHC events with history records, with MadGraph5_aMC@NLO.
 
@@ -62,16 +71,28 @@ def madgraph(
     if that is integrated, its grids are used. OUT is an LHE file, or - for a pipe.
     """
     from arcane_cli.generators.interface import require_lhe_name
-    from arcane_cli.generators.madgraph import run
+    from arcane_cli.generators.madgraph import qualifying, run
     from arcane_cli.generators.madgraph.preparing import prepare
     from arcane_cli.generators.workspace import Workspace
 
-    generators.check_request(script, target, events, only_prepare)
+    if qualify and (target or only_prepare or without or points):
+        raise UsageError("--qualify writes no file, and tests all cures.\nGive it SCRIPT alone.")
+    if not qualify:
+        generators.check_request(script, target, events, only_prepare)
     check_jobs(jobs)
     generators.check_seed("MadGraph", seed, run.SEEDS)
     if target is not None:
         require_lhe_name("MadGraph", target)
-    prepared = prepare(script, installation, Workspace(Path(work).absolute(), common.say), jobs)
+    linked = partial(
+        prepare, script, installation, Workspace(Path(work).absolute(), common.say), jobs
+    )
+    if qualify:
+        on_trial = partial(linked, on_trial=True)
+        common.emit(
+            qualifying.qualify(on_trial, events or qualifying.USUAL_EVENTS, seed or 1, jobs)
+        )
+        return
+    prepared = linked()
     if target is None or events is None:
         common.say(f"Prepared {script} in {prepared.runnable.parent}.")
         common.emit(str(prepared.integrated))

@@ -23,6 +23,20 @@ _SET_PARENT_DEATH_SIGNAL = 1
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _TROUBLE = re.compile(r"(?i)\berror\b|thrown|signal|not found|cannot|exception|terminate")
 _COURTESY = re.compile(r"[│┌└├]|LHAPDF.*cite|Eur\.Phys\.J|unsupported development|Exiting Sherpa")
+_FULL = "the disk is full, or over its quota"
+# Faults of the machine, as programs and shells report them. Another node may not have them.
+_OF_THE_NODE = {
+    r"No space left on device|Disk quota exceeded|File size limit exceeded|File too large": _FULL,
+    r"Cannot allocate memory|MemoryError|bad_alloc|[Oo]ut of memory|Error allocating": (
+        "it ran out of memory"
+    ),
+    r"\b(?:Killed|Terminated)\b|status:? (?:-9|-15|137|143|152)\b|CPU time limit exceeded": (
+        "one of its programs was killed, as for its memory or its time"
+    ),
+    r"Input/output error|Stale file handle|Transport endpoint": "a file system failed",
+    r"error while loading shared libraries": "a library is missing on this machine",
+}
+_LEAST_FREE = 1 << 20
 _HEAD, _TAIL = 1 << 20, 1 << 16
 
 
@@ -65,7 +79,28 @@ class Log:
             return InputError(f"{card}: {causes[-1]}\n{self.said('advises')[-1]}")
         return None
 
+    def node_failure(self, what: str, status: int) -> FileAccessError | None:
+        """If the machine is at fault, and not the input. A grid retries that exit code."""
+        lines, temporary = self.lines(), tempfile.gettempdir()
+        causes = [
+            f"{cause}.\n  | {line[:200]}"
+            for pattern, cause in _OF_THE_NODE.items()
+            for line in lines
+            if re.search(pattern, line)
+        ]
+        # A program that cannot write may be unable to say so, or may not notice.
+        causes += [f"{_FULL}: {temporary}."] * (shutil.disk_usage(temporary).free < _LEAST_FREE)
+        causes += [f"{_FULL}."] * (status == -signal.SIGXFSZ)
+        if not causes:
+            return None
+        return FileAccessError(
+            f"{what} failed, since {causes[0]}\nThe whole log is {self.path}. Mend that, or run "
+            "the job again elsewhere."
+        )
+
     def failure(self, what: str, status: int, remedy: str) -> ArcaneError:
+        if trouble := self.node_failure(what, status):
+            return trouble
         lines = [line for line in self.lines() if not _COURTESY.search(line)]
         marked = [i for i, line in enumerate(lines) if _TROUBLE.search(line)][-4:]
         chosen = sorted({j for i in marked for j in (i, i + 1) if j < len(lines)})

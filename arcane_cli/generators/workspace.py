@@ -28,6 +28,11 @@ def scratch_folder() -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def digest_of(inputs: Iterable[bytes]) -> str:
+    parts = (hashlib.sha256(part).digest() for part in inputs)
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
 class Workspace:
     folder: Path
@@ -37,8 +42,7 @@ class Workspace:
         self, kind: str, inputs: Iterable[bytes], make: Callable[[Path, Log], Iterable[Path]]
     ) -> Path:
         """The folder with what `make` leaves in a scratch folder. Of several jobs, one makes it."""
-        digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in inputs))
-        done = self.folder / f"{kind}-{digest.hexdigest()[:16]}"
+        done = self.folder / f"{kind}-{digest_of(inputs)}"
         if done.is_dir():
             return done
         with self._locked(done.name), scratch_folder() as scratch:

@@ -34,7 +34,7 @@ _SINGLE_TOP = "single_top", {"foldcsi": 5, "foldy": 5}
 CASES = {
     "single-top": Case(*_SINGLE_TOP, 2500, 5000, "1,10,1"),
     "single-top-weights": Case(*_SINGLE_TOP, 400, 2000, "1,10,1", weights(range(43))),
-    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 800, 3000, "2,5,1"),
+    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 700, 4000, "5,5,1"),
 }
 _POINTS_OF_INTEGRATION = 100, 500
 
@@ -114,9 +114,7 @@ def growth(scratch):
             )
             each.append(1e3 * sum(mend(folder, "z", "2,1,1")) / events)
             shutil.rmtree(folder)
-        print(
-            f"  from {start:,}: {each[0]:.3f} ms for each event, and {each[1]:.3f} with 10 times more"
-        )
+        print(f"  {start:,}: {each[0]:.3f} ms for each event; with 10 times more, {each[1]:.3f}")
 
 
 def main():

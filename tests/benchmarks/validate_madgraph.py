@@ -1,6 +1,7 @@
 """The long closure tests behind docs/madgraph-validation.md: `make validate-madgraph`.
 
-Name some studies to run only those. Finished shards are kept in the work folder, and used again.
+Name some studies to run only those. Finished shards are kept in the work folder, and used again
+until the code, the script or MadGraph changes. madgraph_closure.py states the rule.
 """
 
 import argparse
@@ -15,10 +16,14 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from madgraph_closure import BORN_PARTONS, Sample
-from madgraph_runs import WORK, generate, script
+from madgraph_runs import WORK, generate, prepared, script
 from sherpa_closure import LIMIT
-from support import arcane
+from support import PROJECT, arcane
 from validate_sherpa import f_neg_text
+
+from arcane_cli.generators.workspace import digest_of
+
+FIRST_SEED = 101
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Study:
     shards: int
     events: int  # in each shard
     fault: str | None = None
-    shower: bool = True
+    showers: int = 1  # of each event
     points: int | None = None
 
 
@@ -36,19 +41,29 @@ STUDIES = {
     "dy-scales": Study("dy", 1, 20_000),
     "any-scale": Study("plain_dy", 1, 22_000, "any_scale", points=4),
     "no-jacobian": Study("plain_dy", 1, 5000, "no_jacobian", points=4),
-    "herwig": Study("herwig", 1, 20_000, shower=False),
+    "herwig": Study("herwig", 1, 20_000, showers=0),
     "w": Study("w", 1, 5000),
     "ww": Study("ww", 1, 5000),
     "zh": Study("zh", 1, 5000),
-    "top": Study("top", 20, 5000),
-    "wjet": Study("wjet", 1, 5000),
-    "fxfx": Study("w_fxfx", 10, 20_000),
+    "top": Study("top", 5, 20_000, showers=3),
+    "wjet": Study("wjet", 4, 10_000),
+    "fxfx": Study("w_fxfx", 2, 20_000),
+    "two-jets": Study("two_jets", 1, 5000),
 }
 
 
 def shard(name, study, seed):
     """The sample, and whether `arcane check` passes it."""
-    kept = WORK / "validation" / f"{name}-{seed}.pickle"
+    ready = prepared(script(study.script))
+    folders = (PROJECT / "arcane_cli/generators/madgraph", PROJECT / "arcane_cli/method")
+    code = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
+    code += sorted(PROJECT.glob("tests/*_observables.py"))
+    inputs = [
+        ready.runnable.parent.name.encode(),
+        repr(study).encode(),
+        *map(Path.read_bytes, code),
+    ]
+    kept = WORK / "validation" / f"{name}-{seed}-{digest_of(inputs)}.pickle"
     if not kept.exists():
         with tempfile.TemporaryDirectory() as folder:
             target = Path(folder, "events.lhe")
@@ -56,8 +71,8 @@ def shard(name, study, seed):
                 script(study.script), target, study.events, seed, study.fault, points=study.points
             )
             passes = arcane("check", target, code=None).returncode == 0
-            partons = BORN_PARTONS.get(study.script, 0) if study.shower else None
-            sample = Sample.of(target, partons, seed)
+            partons = BORN_PARTONS.get(study.script, 0)
+            sample = Sample.of(target, partons, seed, study.showers)
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(pickle.dumps((sample, passes)))
     return pickle.loads(kept.read_bytes())
@@ -87,14 +102,15 @@ def main():
     arguments, wrong = parser.parse_args(), []
     for name in arguments.studies or STUDIES:
         study = STUDIES[name]
-        seeds = range(1, study.shards + 1)[: arguments.shards]
+        seeds = range(FIRST_SEED, FIRST_SEED + study.shards)[: arguments.shards]
         samples, passes = zip(*(shard(name, study, seed) for seed in seeds), strict=True)
         show(name, sample := Sample.joined(samples))
         if len(samples) > 1:
             pulls = [part.total().pull ** 2 for part in samples]
             print(f"  mean squared pull of the shards' σ {np.mean(pulls):.2f}")
         print(f"  `arcane check` passes {sum(passes)} of {len(passes)} shards", flush=True)
-        if {sample.worst().pull < LIMIT, *passes} != {study.fault is None}:
+        worst = max(sample.worst(weight).pull for weight in range(min(10, len(sample.names))))
+        if {worst < LIMIT, *passes} != {study.fault is None}:
             wrong.append(name)
     if wrong:
         sys.exit(f"These should pass, or fail for their planted fault, and do not: {wrong}")

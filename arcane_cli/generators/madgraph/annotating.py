@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from arcane_cli.arrays import BoolArray, FloatArray
-from arcane_cli.errors import InputError
+from arcane_cli.errors import InputError, warn
 from arcane_cli.generators.madgraph import records
 from arcane_cli.method.records.declaration import Declaration, Term
 
@@ -26,6 +26,8 @@ _CHUNK = 1 << 20
 _WEIGHT = re.compile(rb"<wgt id='(\d+)'>([^<]*)<")
 # MadGraph works its variations out from contributions that it has rounded, and prints five digits.
 _VARIATION_TOLERANCE = 1e-2
+# The corrected variation is off by as much. Both are in units of the event's largest weight.
+_LARGEST_MISS = 1
 
 
 class _Misses:
@@ -35,12 +37,15 @@ class _Misses:
     """
 
     def __init__(self) -> None:
-        self._count = 0
+        self.count = 0
 
-    def add(self, causes: list[str], events_so_far: int) -> None:
-        self._count += len(causes)
-        if causes and self._count > min(events_so_far / 4, 3 + events_so_far / 1000):
-            raise _mismatch(causes[0])
+    def add(self, found: list[tuple[float, str]], events_so_far: int) -> None:
+        """Each has its size, and its description."""
+        self.count += len(found)
+        too_many = self.count > min(events_so_far / 4, 3 + events_so_far / 1000)
+        for size, cause in found:
+            if too_many or not size <= _LARGEST_MISS:
+                raise _mismatch(cause)
 
 
 def annotate(
@@ -66,6 +71,11 @@ def annotate(
         progress(count)
     if rest.strip() != _FILE_END or not found.exhausted:
         raise _mismatch(f"MadGraph's file ends after {count:,} events, before our records do")
+    if misses.count:
+        warn(
+            f"in {misses.count:,} of the {count:,} events, a variation of MadGraph's is over 1 % "
+            "from ours. Its rounding does that where contributions nearly cancel."
+        )
     write(rest)
     return count
 
@@ -105,8 +115,8 @@ def _with_records(
     size = np.abs(weights)[:, None]
     after, taken = np.split(rows[:, records.VARIATIONS :], 2, axis=1)
     kinds = rows[:, records.KIND].astype(int)
-    causes = _missed_variations(events, found.variations, taken, size, kinds > 0, before)
-    misses.add(causes, before + len(events))
+    missed = _missed_variations(events, found.variations, taken, size, kinds > 0, before)
+    misses.add(missed, before + len(events))
 
     shift = size * _change(rows[:, [records.SIGN]], rows[:, [records.WEIGHT]])
     variance = size**2 * rows[:, [records.VARIANCE]]
@@ -131,7 +141,7 @@ def _missed_variations(
     size: FloatArray,
     recorded: BoolArray,
     before: int,
-) -> list[str]:
+) -> list[tuple[float, str]]:
     """The events in which our variations, for the pathway that was taken, are not MadGraph's."""
     if not names:
         return []
@@ -141,12 +151,16 @@ def _missed_variations(
         raise _mismatch("MadGraph's events lack variations that the run card asks for")
     place = {name: column for column, name in enumerate(listed)}
     theirs = np.reshape(values, (len(events), -1))[:, [place[name] for name in names]] / size
-    scale = np.maximum(1, np.abs(theirs).max(axis=1, keepdims=True))
-    wrong = ~(np.abs(ours - theirs) <= _VARIATION_TOLERANCE * scale) & recorded[:, None]
+    smaller = np.minimum(np.abs(ours), np.abs(theirs))
+    scale = np.maximum(1, smaller.max(axis=1, keepdims=True))
+    off = np.where(recorded[:, None], np.nan_to_num(np.abs(ours - theirs) / scale, nan=np.inf), 0)
     return [
-        f"in event {before + event + 1:,}, weight {names[column]} is "
-        f"{theirs[event, column]:.5g} times the nominal size by MadGraph, but "
-        f"{ours[event, column]:.5g} times by the plug-in"
-        for event, column in enumerate(wrong.argmax(axis=1).tolist())
-        if wrong[event, column]
+        (
+            float(off[event, column]),
+            f"in event {before + event + 1:,}, weight {names[column]} is "
+            f"{theirs[event, column]:.5g} times the nominal size by MadGraph, but "
+            f"{ours[event, column]:.5g} times by the plug-in",
+        )
+        for event, column in enumerate(off.argmax(axis=1).tolist())
+        if off[event, column] > _VARIATION_TOLERANCE
     ]

@@ -19,11 +19,11 @@ from typing import Any, NoReturn
 
 # Settings that the grids and bounds do not depend on, as run_card.inc calls them.
 _AFTER_INTEGRATION = re.compile(
-    r"NEVENTS|ISEED|EVENT_NORM|STORE_RWGT_INFO|LSCALEVAR|SCALEVAR|RW_|LPDFVAR|PDF_SET_"
-    r"|(LHAPDFID|LHAPDFSETNAME|DYN_SCALE)\((?!1\))"
+    r"NEVENTS|ISEED|STORE_RWGT_INFO|LSCALEVAR|SCALEVAR|RW_|LPDFVAR|PDF_SET_"
+    r"|(LHAPDFID|LHAPDFSETNAME|DYN_SCALE)\((?!1\))|EVENT_NORM *= *'(AVERAGE|SUM)'"
 )
 _SET_PARENT_DEATH_SIGNAL = 1
-_COMPLAINT = re.compile(r"(?i)invalid|unvalid|wrong|requires|not allowed|fail to|not part of")
+CARDS = "arcane-cards.json"
 
 
 def _refuse(cause: str, remedy: str) -> NoReturn:
@@ -34,19 +34,6 @@ def _refuse(cause: str, remedy: str) -> NoReturn:
 def _fail(error: object) -> NoReturn:
     print(f"\nError: {error}", flush=True)
     os._exit(1)
-
-
-class _Complaints(logging.Handler):
-    """MadGraph only warns of a `set` that it does not understand, and goes on without it."""
-
-    edit = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if self.edit and _COMPLAINT.search(message := " ".join(str(record.msg).split())):
-            self.refuse(message)
-
-    def refuse(self, message: str) -> NoReturn:
-        _refuse(f"MadGraph says of {self.edit!r}: {message}", "Correct that line, or remove it.")
 
 
 class _Console(logging.StreamHandler):  # type: ignore[type-arg]
@@ -62,7 +49,7 @@ def _module(name: str) -> Any:
     return importlib.import_module(f"internal.{name}")
 
 
-def edit_cards(session: Any, edits: list[str]) -> None:
+def _editor(session: Any) -> Any:
     editor = _module("common_run_interface").AskforEditCard(
         "",
         cards=["param_card.dat", "run_card.dat", "MadLoopParams.dat"],
@@ -72,13 +59,21 @@ def edit_cards(session: Any, edits: list[str]) -> None:
         lhapdf=session.options["lhapdf"],
         switch={"fixed_order": "OFF"},
     )
-    shower_card = _module("shower_card").ShowerCard("Cards/shower_card_default.dat")
-    for_the_shower = {"shower_card", *(name.lower() for name in shower_card)}
+    for name in ("lhc", "lcc"):  # MadGraph takes only a whole number of TeV
+        editor.special_shortcut[name] = ([float], editor.special_shortcut[name][1])
+    return editor
+
+
+def _shower_settings() -> list[str]:
+    card = _module("shower_card").ShowerCard("Cards/shower_card_default.dat")
+    return [name.lower() for name in card]
+
+
+def edit_cards(session: Any, edits: list[str]) -> None:
+    """arcane reads the result back, so we need not notice what MadGraph passes over."""
+    editor, for_the_shower = _editor(session), {"shower_card", *_shower_settings()}
     session.inputfile = True  # a bad value is then an error
-    complaints = _Complaints(logging.WARNING)
-    logging.root.addHandler(complaints)
     for edit in edits:
-        complaints.edit = edit
         verb, _, rest = edit.partition(" ")
         name = re.split(r"[\s=]", rest.strip().lower())[0]
         try:
@@ -87,13 +82,54 @@ def edit_cards(session: Any, edits: list[str]) -> None:
             elif verb != "set" or name in editor.run_card or name not in for_the_shower:
                 getattr(editor, f"do_{verb}")(rest)
         except Exception as error:
-            complaints.refuse(" ".join(str(error).split()))
+            said = " ".join(str(error).split())
+            _refuse(f"MadGraph says of {edit!r}: {said}", "Correct that line, or remove it.")
         for card in list(editor.modified_card):
             editor.write_card(card)
-    complaints.edit = ""
     editor.postcmd(True, "done")
     for card in list(editor.modified_card):
         editor.write_card(card)
+    describe_cards(session)
+
+
+def describe_cards(session: Any) -> None:
+    """For read_back.py: the cards as MadGraph's own code reads them."""
+    banner, editor = _module("banner"), _editor(session)
+
+    def key_of(block: str, codes: Any) -> str:
+        return " ".join([block.lower(), *map(str, codes)])
+
+    def cards(suffix: str) -> dict[str, dict[str, str]]:
+        run = banner.RunCard(f"Cards/run_card{suffix}.dat")
+        loop = banner.MadLoopParam(f"Cards/MadLoopParams{suffix}.dat")
+        blocks = _module("check_param_card").ParamCard(f"Cards/param_card{suffix}.dat")
+        return {
+            "run_card": {name.lower(): str(run[name]) for name in run},
+            "madloop_card": {name.lower(): str(loop[name]) for name in loop},
+            "param_card": {
+                key_of(name, entry.lhacode): str(entry.value)
+                for name, block in blocks.items()
+                for entry in block
+            },
+        }
+
+    identities = map(str.split, Path("Cards/ident_card.dat").read_text().splitlines())
+    description = {
+        "used": cards(""),
+        "default": cards("_default"),
+        "free": [key_of(words[0], words[1:-1]) for words in identities if words],
+        "named": {
+            name.lower(): [key_of(*place) for place in places]
+            for name, places in editor.pname2block.items()
+        },
+        "shortcuts": {
+            name: templates
+            for name, (_, templates) in editor.special_shortcut.items()
+            if all(isinstance(each, str) and "nocut" not in each for each in templates)
+        },
+        "ignored": [*_shower_settings(), *editor.run_card.legacy_parameter],
+    }
+    Path(CARDS).write_text(json.dumps(description))
 
 
 def _set_in_run_card(**values: object) -> None:
@@ -176,7 +212,26 @@ def _leave_uncompressed(path: str, stdout: str | None = None, **_: object) -> No
 def generate(session: Any, events: int, seed: int | None) -> None:
     _set_in_run_card(nevents=events, **({} if seed is None else {"iseed": seed}))
     _module("misc").gzip = _leave_uncompressed
+    # The user's functions are compiled already, and `systematics` comes after the records.
+    _module("banner").RunCard.edit_dummy_fct_from_file = lambda *_: None
+    session.do_systematics = lambda _: None
     _launch(session, "--only_generation", "--nocompile")
+
+
+def systematics(session: Any, source: str, target: str, arguments: list[str]) -> None:
+    """With the run card's arguments, after these."""
+    if not _module("misc").import_python_lhapdf(session.options["lhapdf"]):
+        _refuse(
+            "`systematics` needs LHAPDF's Python module, and this Python cannot import it.",
+            f"Install LHAPDF for Python {sys.version_info[0]}.{sys.version_info[1]}.",
+        )
+    own = _module("banner").RunCard("Cards/run_card.dat")["systematics_arguments"]
+    words = [source, target, *arguments, *filter(None, own)]
+    _module("systematics").call_systematics(words)
+
+
+def set_in_run_card(_: Any, **values: object) -> None:
+    _set_in_run_card(**values)
 
 
 def _take_jobs_along() -> None:

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from arcane_cli.errors import UsageError, quote
+from arcane_cli.errors import UsageError, accessing
+from arcane_cli.generators.madgraph.acceptance import GET_MADGRAPH, refuse_old_series
 from arcane_cli.generators.madgraph.folders import copy_folder
 
-VALIDATED_VERSION = "3.5.7"
 # Process folders often lie beside these, and can be large.
 _PARTS = "aloha bin HELAS input madgraph MadSpin mg5decay models PLUGIN Template vendor VERSION"
-_GET_MADGRAPH = (
-    f"Give --madgraph the folder of a MadGraph5_aMC@NLO {VALIDATED_VERSION}, which holds "
-    "bin/mg5_aMC. In a clone of the project, `make madgraph` installs one from conda-forge."
-)
-
-
-def require_validated(version: str, place: Path) -> None:
-    if version != VALIDATED_VERSION:
-        raise UsageError(
-            f"{place} is of MadGraph {quote(version)}, but the records are validated for "
-            f"{VALIDATED_VERSION} only, and rest on details of its code.\n{_GET_MADGRAPH}"
-        )
+# What of those goes into a process folder, beside the model
+_SOURCE = ("aloha", "madgraph", "Template/Common", "Template/NLO", "Template/loop_material")
+_MADE_BY_RUNNING = re.compile(r"\.(pyc|pkl|o|a|mod|so)$|parse(r\.out|tab\.py)$")
 
 
 def read_options(file: Path) -> dict[str, str]:
@@ -49,17 +41,25 @@ class Installation:
         elif program := shutil.which("mg5_aMC"):
             folder = Path(program).resolve().parent.parent
         else:
-            raise UsageError(f"mg5_aMC is not on PATH.\n{_GET_MADGRAPH}")
+            raise UsageError(f"mg5_aMC is not on PATH.\n{GET_MADGRAPH}")
         # A conda environment has it one level down.
         for candidate in (folder / "MG5_aMC", folder):
             if (candidate / "bin/mg5_aMC").is_file():
-                require_validated(read_options(candidate / "VERSION").get("version", ""), candidate)
+                refuse_old_series(read_options(candidate / "VERSION").get("version", ""), candidate)
                 return cls(candidate)
-        raise UsageError(f"there is no bin/mg5_aMC in {folder}.\n{_GET_MADGRAPH}")
+        raise UsageError(f"there is no bin/mg5_aMC in {folder}.\n{GET_MADGRAPH}")
 
     @property
     def options(self) -> dict[str, str]:
         return read_options(self.folder / "input/mg5_configuration.txt")
+
+    def identity(self) -> bytes:
+        digest = hashlib.sha256()
+        with accessing(f"read {self.folder}"):
+            for path in sorted(p for part in _SOURCE for p in (self.folder / part).rglob("*")):
+                if path.is_file() and not _MADE_BY_RUNNING.search(path.name):
+                    digest.update(bytes(path.relative_to(self.folder)) + path.read_bytes())
+        return digest.digest()
 
     def copy_to(self, copy: Path, options: dict[str, str]) -> None:
         copy_folder(self.folder, copy, lambda path: path.parts[0] in _PARTS.split())

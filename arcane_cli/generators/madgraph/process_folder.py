@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from arcane_cli.errors import InputError
 from arcane_cli.generators.madgraph import refusals
+from arcane_cli.generators.madgraph.acceptance import refuse_old_series
 from arcane_cli.generators.madgraph.folders import copy_folder
-from arcane_cli.generators.madgraph.installation import read_options, require_validated
-from arcane_cli.generators.madgraph.script import commands, processes_of, read_text
+from arcane_cli.generators.madgraph.installation import read_options
+from arcane_cli.generators.madgraph.script import (
+    commands,
+    custom_functions,
+    processes_of,
+    read_text,
+)
 from arcane_cli.producers.madgraph import run_card_settings
 
 CONFIGURATION = "Cards/amcatnlo_configuration.txt"
@@ -21,15 +26,18 @@ _DECISIVE = (
     "Cards/proc_card_mg5.dat",
     "Cards/FKS_params.dat",
     "Cards/MadLoopParams.dat",
+    "bin/internal/*.py",
+    "Source/*.f",
     "Source/MODEL/*.f",
+    "Source/PDF/*.f",
     "SubProcesses/*.f*",
     "SubProcesses/*.inc",
+    "SubProcesses/*.cc",
     "SubProcesses/P*/*.f",
+    "SubProcesses/P*/V*/*.f",
     "SubProcesses/P*/GF*/mint_grids",
     "SubProcesses/P*/GF*/res_1.dat",
 )
-_EDITED_BY_HAND = ("SubProcesses/cuts.f", "SubProcesses/setscales.f", "Cards/FKS_params.dat")
-_TIME_TO_COPY = 60  # seconds, for a folder whose copying gave every file a new time
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ class ProcessFolder:
                 "SubProcesses/driver_mintMC.f.\nGive the folder that MadGraph's `output` wrote "
                 "for a process with [QCD], or a script."
             )
-        require_validated(read_text(path / "SubProcesses/MGVersion.txt").strip(), path)
+        refuse_old_series(read_text(path / "SubProcesses/MGVersion.txt").strip(), path)
         history = [line for _, line in commands(read_text(path / "Cards/proc_card_mg5.dat"))]
         refusals.check_processes(name, processes_of(history))
         run_card, param_card = path / "Cards/run_card.dat", path / "Cards/param_card.dat"
@@ -58,12 +66,6 @@ class ProcessFolder:
             raise InputError(
                 f"{name} was integrated with MadGraph's own folding, so its bounds do not hold "
                 "for single points.\nIntegrate it again with folding = 1, 1, 1."
-            )
-        if folder.integrated and (edited := folder._edited_since_integration()):
-            raise InputError(
-                f"{edited} is newer than the integration, so the cross section and the bounds may "
-                "be those of other code.\nIntegrate the folder again with MadGraph. If only the "
-                "file's time has changed, touch the files SubProcesses/P*/GF*/mint_grids."
             )
         return folder
 
@@ -84,18 +86,18 @@ class ProcessFolder:
     def later_cards(self) -> list[str]:
         return [card for card in LATER_CARDS if (self.path / "Cards" / card).exists()]
 
+    @property
+    def functions(self) -> list[Path]:
+        return custom_functions(self.settings, self.path)
+
     def identity(self) -> list[bytes]:
         files = sorted(file for pattern in _DECISIVE for file in self.path.glob(pattern))
-        return [file.read_bytes() for file in files if file.is_file() and not file.is_symlink()]
+        # A link within the folder repeats a file, and one that leads out of it is the user's.
+        real = dict.fromkeys(file.resolve() for file in [*files, *self.functions] if file.is_file())
+        return [file.read_bytes() for file in real]
 
     def copy_to(self, copy: Path) -> None:
         copy_folder(self.path, copy, _is_not_a_result)
-
-    def _edited_since_integration(self) -> Path | None:
-        grids = self.path.glob("SubProcesses/P*/GF*/mint_grids")
-        integrated = max((file.stat().st_mtime for file in grids), default=math.inf)
-        files = filter(Path.exists, (self.path / name for name in _EDITED_BY_HAND))
-        return next((f for f in files if f.stat().st_mtime > integrated + _TIME_TO_COPY), None)
 
     def _was_folded(self) -> bool:
         inputs = (read_text(file) for file in self.path.glob("SubProcesses/P*/GF*/input_app.txt"))

@@ -75,7 +75,7 @@ RULES = (
         "average",
         lambda value: value in ("average", "sum"),
         "a biased weight depends on the pathway taken, and a unit weight carries no cross section",
-        "Set it to average or sum, with no bias function.",
+        "Set it to average or sum. If a folder was integrated with a bias, integrate it again.",
     ),
     # Its reweight_xsec_events.f works them out from an array of momenta that it never fills.
     Rule(
@@ -87,13 +87,6 @@ RULES = (
     ),
     _beam_rule("lpp1"),
     _beam_rule("lpp2"),
-    Rule(
-        "systematics_program",
-        "none",
-        lambda value: value != "systematics",
-        "the weights that it adds would get no correction of their own",
-        "Set it to none, and use reweight_scale and reweight_PDF.",
-    ),
     Rule(
         "time_of_flight",
         "-1",
@@ -115,10 +108,32 @@ def check_settings(name: str, settings: Mapping[str, str], complete: bool = True
     """Unless the settings are complete, one that is missing may yet be set."""
     for rule in RULES:
         value = settings.get(rule.setting, rule.default if complete else None)
-        if value is not None and not rule.allows(value.strip("'\" ").lower()):
+        if value is not None and not rule.allows(_plain(value)):
             raise InputError(
                 f"{name}: {rule.setting} is {quote(value)}, but {rule.reason}.\n{rule.remedy}"
             )
+    if asks_for_systematics(settings) and complete:
+        for setting, needed in (("store_rwgt_info", _TRUE), ("pdlabel", ("lhapdf",))):
+            if _plain(settings.get(setting, "")) not in needed:
+                raise InputError(
+                    f"{name}: `systematics` cannot run with this {setting}.\nSet it to {needed[0]}."
+                )
+
+
+def asks_for_systematics(settings: Mapping[str, str]) -> bool:
+    return _plain(settings.get("systematics_program", "")) == "systematics"
+
+
+def varies_scales(settings: Mapping[str, str]) -> bool:
+    return _plain(settings.get("reweight_scale", "true")) in _TRUE
+
+
+def is_merged(settings: Mapping[str, str]) -> bool:
+    return _number(_plain(settings.get("ickkw", "0"))) == 3
+
+
+def _plain(value: str) -> str:
+    return value.strip("'\"[] ").lower()
 
 
 def check_processes(name: str, processes: Sequence[str]) -> None:

@@ -6,15 +6,16 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from arcane_cli.errors import InputError
+from arcane_cli.errors import InputError, warn
+from arcane_cli.formats.inputs import using_temporary_folder, write_all
 from arcane_cli.generators.interface import Write, Written
-from arcane_cli.generators.madgraph import records
+from arcane_cli.generators.madgraph import records, refusals
 from arcane_cli.generators.madgraph.annotating import annotate
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
-from arcane_cli.generators.madgraph.preparing import PROCESS, Prepared
+from arcane_cli.generators.madgraph.preparing import FXFX_BUG, PROCESS, SCALES_ARE_OURS, Prepared
 from arcane_cli.generators.madgraph.steps import Steps, base_environment
-from arcane_cli.producers.madgraph import run_card_settings
+from arcane_cli.generators.madgraph.systematics import write_relabelled
 from arcane_cli.runtime.progress import progress_bar
 
 # MadGraph's generator has no more seeds than this, and takes 0 to mean "the next one".
@@ -22,6 +23,11 @@ SEEDS = 30081 * 30081
 _RECORDS = f"SubProcesses/P*/GF*/{records.FILE_NAME}"
 # Not compressed, whatever its name; see driver.py.
 _EVENTS = "Events/arcane/events.lhe.gz"
+FXFX_WARNING = (
+    "this MadGraph has a fault in FxFx that its authors call critical: it makes too many negative "
+    "events, and too many hard jets. The correction keeps MadGraph's distributions, and so that "
+    "fault. It is mended from 3.5.11 and 3.6.4 on, by pull request 185 of mg5amcnlo."
+)
 
 
 @dataclass(frozen=True)
@@ -33,31 +39,55 @@ class MadGraphRun:
     jobs: int
 
     def write_events(self, folder: Path, write: Write) -> Written:
+        prepared, cures = self.prepared, self.cures.applied
+        if (prepared.runnable / FXFX_BUG).exists():
+            warn(FXFX_WARNING)
+        steps = self._generate(prepared.runnable, folder / PROCESS)
+        if not refusals.asks_for_systematics(prepared.settings):
+            self._annotate(steps, write)
+            return Written("MadGraph", self.events, cures, steps.log)
+        before, after = folder / "recorded.lhe", folder / "varied.lhe"
+        with using_temporary_folder(), before.open("wb") as file:
+            self._annotate(steps, lambda data: write_all(file.fileno(), data))
+        arguments = ["--remove_wgts=all"] * (prepared.runnable / SCALES_ARE_OURS).exists()
+        steps.run("systematics", source=str(before), target=str(after), arguments=arguments)
+        count = write_relabelled(before, after, write)
+        cures = [*cures, f"do the same for {count} scale weights of `systematics`"]
+        return Written("MadGraph", self.events, cures, steps.log)
+
+    def plain_events(self, folder: Path) -> Path:
+        """The file that MadGraph makes of the same seed without the plug-in."""
+        return self._generate(self.prepared.integrated, folder / "plain").folder / _EVENTS
+
+    def _generate(self, original: Path, folder: Path) -> Steps:
         prepared, events, seed = self.prepared, self.events, self.seed
         stem = Path(prepared.name).resolve().stem
         log = prepared.work.new_log(stem + ("" if seed is None else f"-seed{seed}"))
-        folder = folder / PROCESS
-        copy_folder(prepared.runnable, folder)
+        copy_folder(original, folder)
         environment = base_environment() | self.cures.environment()
-        Steps(prepared.name, folder, environment, self.jobs, log).run(
+        steps = Steps(prepared.name, folder, environment, self.jobs, log)
+        steps.run(
             "generate",
             lambda process: _wait(process, folder, events),
             events=events,
             seed=None if seed is None else seed or SEEDS,
         )
-        files = sorted(folder.glob(_RECORDS))
-        if not files or not (folder / _EVENTS).is_file():
-            raise log.failure(f"MadGraph, on {prepared.name},", 1, "")
-        settings = run_card_settings((folder / "Cards/run_card.dat").read_text(errors="replace"))
-        norm = settings.get("event_norm", "average").strip("'\"").lower()
-        with (folder / _EVENTS).open("rb") as source, progress_bar("Writing") as update:
+        if not (folder / _EVENTS).is_file():
+            raise steps.failure(1)
+        return steps
+
+    def _annotate(self, steps: Steps, write: Write) -> None:
+        if not (files := sorted(steps.folder.glob(_RECORDS))):
+            raise steps.failure(1)
+        norm = self.prepared.settings.get("event_norm", "average").strip("'\"").lower()
+        with (steps.folder / _EVENTS).open("rb") as source, progress_bar("Writing") as update:
             try:
-                annotate(
-                    source, records.Records(files), norm, write, lambda n: update(n / events, "")
-                )
+                found = records.Records(files)
+                annotate(source, found, norm, write, lambda n: update(n / self.events, ""))
             except InputError as error:
-                raise InputError(f"{prepared.name}: {error} The log is {log.path}.") from None
-        return Written("MadGraph", events, self.cures.applied, log)
+                raise steps.log.node_failure(f"MadGraph, on {steps.name},", 1) or InputError(
+                    f"{steps.name}: {error} The log is {steps.log.path}."
+                ) from None
 
 
 def _wait(process: subprocess.Popen[bytes], folder: Path, events: int) -> int:

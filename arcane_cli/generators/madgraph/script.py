@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,16 +30,39 @@ def read_text(path: Path) -> str:
 
 
 def commands(text: str) -> Iterator[tuple[int, str]]:
-    """With the number of the line on which each ends."""
+    """With the number of the line on which each ends. A comment ends with its line."""
     begun = ""
-    for number, line in enumerate(text.splitlines(), 1):
-        if line.endswith("\\"):
-            begun += line[:-1]
+    for number, line in enumerate(text.removeprefix("\ufeff").splitlines(), 1):
+        code, comment, _ = line.partition("#")
+        if code.endswith("\\") and not comment:
+            begun += code[:-1]
             continue
-        for command in (begun + line).partition("#")[0].split(";"):
+        for command in (begun + code).split(";"):
             if command.strip():
-                yield number, command.strip()
+                yield number, " ".join(command.split())
         begun = ""
+
+
+def custom_functions(settings: Mapping[str, str], beside: Path) -> list[Path]:
+    """The Fortran files that the run card's `custom_fcts` names."""
+    names = re.findall(r"""[^\s,\[\]'"]+""", settings.get("custom_fcts", ""))
+    found = {name: _located(name, beside) for name in names}
+    if missing := [name for name, path in found.items() if path is None or not path.is_file()]:
+        raise MissingInputError(
+            f"custom_fcts names {quote(missing[0])}, and there is no such file here or in "
+            f"{beside}.\nCheck the name."
+        )
+    return [path for path in found.values() if path]
+
+
+def model_files(folder: Path) -> list[Path]:
+    return sorted([*folder.glob("*.py"), *folder.glob("restrict_*.dat"), *folder.glob("Fortran/*")])
+
+
+def _located(name: str, beside: Path) -> Path | None:
+    """MadGraph looks in the current folder; we also look beside the script."""
+    given = Path(name).expanduser()
+    return next((path.resolve() for path in (given, beside / given) if path.exists()), None)
 
 
 def processes_of(definitions: list[str]) -> list[str]:
@@ -58,19 +82,22 @@ class Script:
     models: list[tuple[str, Path | None]] = field(default_factory=list)  # None if MadGraph's own
     lhapdf: str | None = None
     settings: dict[str, str] = field(default_factory=dict)  # of the run card, as far as we can see
+    functions: list[Path] = field(default_factory=list)  # of `custom_fcts`
+    _outputs: dict[str, int] = field(default_factory=dict)  # by name: the definitions before it
 
     @classmethod
     def read(cls, name: str) -> Script:
         """Refuses all that can be seen without running MadGraph."""
         script, launched = cls(Path(name)), False
         for number, command in commands(read_text(script.path)):
+            if command in ("exit", "quit"):
+                break
             try:
                 if command.split()[0] == "launch":
                     if launched:
                         raise ValueError("is a second launch.\nWrite one script for each sample.")
                     launched = True
-                    for word in command.split()[1:]:
-                        _check_mode(word.lower())
+                    script._launch(command.split()[1:])
                 elif launched:
                     script._edit(command)
                 else:
@@ -82,25 +109,45 @@ class Script:
             isinstance(edit, Path) and "<MGRunCard>" in read_text(edit) for edit in script.edits
         )
         refusals.check_settings(name, script.settings, complete=not has_banner)
+        script.functions = custom_functions(script.settings, script.path.parent)
         return script
 
     def identity(self) -> list[bytes]:
         edits = [e.read_bytes() if isinstance(e, Path) else e.encode() for e in self.edits]
-        return [*(line.encode() for line in self.definitions), b"launch", *edits]
+        models = [file for _, folder in self.models if folder for file in model_files(folder)]
+        files = [path.read_bytes() for path in [*self.functions, *models]]
+        library = [self.lhapdf.encode()] if self.lhapdf else []
+        return [*(line.encode() for line in self.definitions), b"launch", *edits, *files, *library]
 
-    def _located(self, name: str) -> Path | None:
-        """MadGraph looks in the current folder; we also look beside the script."""
-        given = Path(name).expanduser()
-        return next((p.resolve() for p in (given, self.path.parent / given) if p.exists()), None)
+    def _launch(self, words: list[str]) -> None:
+        """It runs the output of that name, or the last one, as that was defined then."""
+        rest = re.sub(r"(-n|--name|--nb_core) \S+|-\S+", "", " ".join(words)).split()
+        named = next((word for word in rest if os.path.normpath(word) in self._outputs), None)
+        for word in rest:
+            if word != named:
+                _check_mode(word.lower())
+                if word.lower() not in (*_FOR_EVENTS, "auto") and any(self._outputs):
+                    raise ValueError(
+                        f"names {quote(word)}, which no `output` before it has written.\nCorrect "
+                        "the name. To run an existing folder, give it in place of the script."
+                    )
+        if self._outputs:
+            chosen = os.path.normpath(named) if named else next(reversed(self._outputs))
+            del self.definitions[self._outputs[chosen] :]
 
     def _define(self, command: str) -> None:
         match command.split():
-            case ["output" | "display", *_]:
+            case ["output", *words]:
+                names = [w for w in words if not w.startswith("-") and w.lower() != "amc@nlo"]
+                self._outputs.pop(name := os.path.normpath(names[0]) if names else "", None)
+                self._outputs[name] = len(self.definitions)
+                return
+            case ["display", *_]:
                 return
             case ["set", option, *_] if _RUN_OPTIONS.match(option):
                 return
             case ["set", "lhapdf" | "lhapdf_py3", program, *_]:
-                self.lhapdf = str(self._located(program) or program)
+                self.lhapdf = str(_located(program, self.path.parent) or program)
                 return
             case ["import" | "add" as verb, "model", model, *options]:
                 command = " ".join([verb, "model", self._model(model), *options])
@@ -116,7 +163,7 @@ class Script:
     def _model(self, given: str) -> str:
         """The name in our copy of MadGraph. A restriction follows the folder's after a dash."""
         for folder in (given, given.rpartition("-")[0]):
-            found = self._located(folder) if folder else None
+            found = _located(folder, self.path.parent) if folder else None
             if found is not None and found.is_dir():
                 self.models.append((found.name, found))
                 return found.name + given.removeprefix(folder)
@@ -141,7 +188,7 @@ class Script:
             self.edits.append(command)
         elif words[0] in ("update", "compute_widths"):
             self.edits.append(command)
-        elif (card := self._located(command)) is not None and card.is_file():
+        elif (card := _located(command, self.path.parent)) is not None and card.is_file():
             self._add_card(card)
         else:
             raise ValueError(

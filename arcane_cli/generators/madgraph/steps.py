@@ -6,19 +6,22 @@ import json
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import Popen
 
-from arcane_cli.errors import ArcaneError, InputError
+from arcane_cli.errors import ArcaneError, InputError, UsageError, warn
 from arcane_cli.generators.madgraph.installation import read_options, write_options
 from arcane_cli.generators.madgraph.process_folder import CONFIGURATION
 from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.tools import search_path
 
-_DRIVER = Path(__file__).with_name("driver.py")
+DRIVER = Path(__file__).with_name("driver.py")
 _JOB_LOG_TAIL = 2000
+_FAILED_JOB = rb"(?m)^(STOP|ERROR STOP|Program received|Fortran runtime|.*shared libraries)"
+_PLAIN_PATH = re.compile(r"[\w./+@-]+")
 _UNATTENDED = {
     "run_mode": "2",
     "auto_update": "0",
@@ -30,6 +33,21 @@ _UNATTENDED = {
 def run_options(jobs: int) -> dict[str, str]:
     """These override the user's own configuration, which may ask for a cluster."""
     return _UNATTENDED | {"nb_core": str(jobs)}
+
+
+def use_plain_temporary_folder() -> None:
+    """MadGraph puts the paths of its folders into shell commands and file patterns, unquoted."""
+    given = os.path.realpath(tempfile.gettempdir())
+    if _PLAIN_PATH.fullmatch(given):
+        return
+    problem = (
+        f"MadGraph cannot work in the temporary folder {given!r}, whose name has a space or sign"
+    )
+    other = next((place for place in ("/tmp", "/var/tmp") if os.access(place, os.W_OK)), None)
+    if other is None:
+        raise UsageError(f"{problem}.\nSet TMPDIR to a folder with a plain name.")
+    warn(f"{problem}. It works in {other} instead.")
+    tempfile.tempdir = os.environ["TMPDIR"] = other
 
 
 def base_environment() -> dict[str, str]:
@@ -57,14 +75,16 @@ class Steps:
         write_options(configuration, read_options(configuration) | run_options(self.jobs))
         request = self.folder / "arcane-request.json"
         request.write_text(json.dumps({"step": step, **arguments}))
-        command = [sys.executable, str(_DRIVER), str(request)]
+        command = [sys.executable, str(DRIVER), str(request)]
         with running(command, self.folder, self.environment, self.log) as process:
             status = wait(process) if wait else wait_for(process, "MadGraph", self.log)
         if status != 0:
-            raise self._failure(status)
+            raise self.failure(status)
 
-    def _failure(self, status: int) -> ArcaneError:
+    def failure(self, status: int) -> ArcaneError:
         self._keep_logs_of_failed_jobs()
+        if trouble := self.log.node_failure(f"MadGraph, on {self.name},", status):
+            return trouble
         if refusal := self.log.refusal(self.name):
             return refusal
         if causes := self.log.said("fails"):
@@ -80,6 +100,6 @@ class Steps:
         with self.log.path.open("ab") as log:
             for job in sorted(self.folder.glob("SubProcesses/P*/GF*/log.txt")):
                 text = job.read_bytes()
-                if re.search(rb"(?m)^(STOP|ERROR STOP|Program received|Fortran runtime)", text):
+                if re.search(_FAILED_JOB, text):
                     log.write(b"The end of %s:\n" % bytes(job.relative_to(self.folder)))
                     log.write(text[-_JOB_LOG_TAIL:])

@@ -66,9 +66,18 @@ def test_herwigs_terms_close(tmp_path):
 
 
 def test_top_pairs_close(tmp_path):
+    use_lhapdf()
     made = closing_sample(tmp_path, "gg_top", 2000)
     assert made.soft_f_neg() < 0.003
     assert made.f_neg()[1] < made.f_neg()[0]
+
+
+def test_fxfx_with_a_jet_closes(tmp_path):
+    made = closing_sample(tmp_path, "one_jet", 1500)
+    with_jet = made.where(made.values["npNLO, hard"] == 1)
+    assert len(with_jet.before) > 200
+    assert with_jet.total().pull < LIMIT
+    assert with_jet.f_neg()[1] < with_jet.f_neg()[0]
 
 
 def test_fxfx_closes_and_so_does_each_pdf(tmp_path):

@@ -26,7 +26,6 @@ from arcane_cli.errors import InputError
 from arcane_cli.generators import interface
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
-from arcane_cli.generators.madgraph.process_folder import ProcessFolder
 
 pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
 
@@ -66,7 +65,8 @@ def test_the_file_is_plain_madgraphs_but_for_the_records(tmp_path, users_folder)
 def test_an_integrated_folder_is_used_as_it_is_and_left_unchanged(tmp_path, users_folder):
     folder, plain = users_folder
     before = snapshot(folder)
-    madgraph(folder, tmp_path / "events.lhe", 2000, seed=7, work=tmp_path / "work")
+    done = madgraph(folder, tmp_path / "events.lhe", 2000, seed=7, work=tmp_path / "work")
+    assert re.search(r"fits the grids; a change of \d+ % would", done.stderr)
     assert snapshot(folder) == before
     ours = without_ours((tmp_path / "events.lhe").read_text())
     assert ours.split("<event>")[1:] == plain.split("<event>")[1:]
@@ -80,15 +80,27 @@ def test_a_folder_whose_cards_changed_after_the_integration_is_refused(tmp_path)
     assert "changed since the integration, in MLL_SF." in message
 
 
-def test_a_folder_whose_cuts_were_edited_after_the_integration_is_refused(tmp_path):
+def test_a_folder_that_was_integrated_with_a_bias_stays_refused_without_it(tmp_path):
     folder = plain_folder(script("herwig"), tmp_path / "process")
-    grids = list(folder.glob("SubProcesses/P*/GF*/mint_grids"))
-    os.utime(folder / "SubProcesses/cuts.f", (later := time.time() + 600, later))
+    compiled = folder / "Source/run_card.inc"
+    compiled.write_text(compiled.read_text().replace("'average'", "'bias'"))
     message = madgraph(folder, "-", 10, work=tmp_path / "work", code=65).stderr
-    assert "cuts.f is newer than the integration" in message
-    for file in grids:
-        os.utime(file, (later, later))
-    assert ProcessFolder.read(str(folder)).integrated
+    assert "changed since the integration, in EVENT_NORM." in message
+
+
+def test_a_cut_that_was_added_after_the_integration_shows_in_the_integrand(tmp_path):
+    folder = plain_folder(script("herwig"), tmp_path / "process")
+    (folder / "forward.f").write_text(
+        "      logical function dummy_cuts(p,istatus,ipdg)\n"
+        "      include 'nexternal.inc'\n"
+        "      double precision p(0:4,nexternal)\n"
+        "      integer istatus(nexternal),ipdg(nexternal)\n"
+        "      dummy_cuts = p(3,3)+p(3,4).lt.1000d0\n"
+        "      end\n"
+    )
+    set_in_run_card(folder, custom_fcts="forward.f")
+    message = madgraph(folder, "-", 10, work=tmp_path / "work", code=65).stderr
+    assert "its grids were made for other code" in message
 
 
 def test_each_cure_has_a_switch(tmp_path):
@@ -114,19 +126,20 @@ def test_more_points_leave_fewer_negative_weights(tmp_path):
     assert left[1] < left[0]
 
 
-def test_a_campaign_on_nodes_with_no_compiler(tmp_path):
+def test_a_campaign_on_nodes_with_no_compiler_and_no_madgraph(tmp_path):
     ready = prepared(script("herwig"))
     programs = tmp_path / "bin"
     programs.mkdir()
     for program in Path("/usr/bin").iterdir():
         if not re.search(r"gcc|g\+\+|c\+\+|fortran|f77|f95|^cc$|make", program.name):
             (programs / program.name).symlink_to(program)
-    node = {"env": os.environ | {"PATH": str(programs)}}
+    (scratch := tmp_path / "job [1]").mkdir()
+    node = {"env": {"PATH": str(programs), "TMPDIR": str(scratch)}}
     before = snapshot(ready.runnable)
     shards = [tmp_path / f"shard{seed}.lhe.gz" for seed in (1, 2)]
     for seed, shard in enumerate(shards):
         done = madgraph(script("herwig"), shard, 1000, seed=seed, **node)
-        assert done.stderr.startswith("Wrote 1,000 events")
+        assert re.match(r"Warning: MadGraph cannot work in .*\nWrote 1,000 events", done.stderr)
     assert snapshot(ready.runnable) == before
     assert len({next(event_texts(shard)) for shard in shards}) == 2
 
@@ -148,7 +161,7 @@ def test_a_setting_that_madgraph_does_not_know_is_refused_before_compiling(tmp_p
     mine = tmp_path / "mine.mg5"
     mine.write_text(script("herwig").read_text() + "set njmax 1\nset mll_typo 50\n")
     message = madgraph(mine, tmp_path / "out.lhe", 10, work=tmp_path / "work", code=65).stderr
-    assert "MadGraph says of 'set mll_typo 50'" in message
+    assert "'set mll_typo 50' names no setting" in message
     assert "Compiling source" not in next(tmp_path.glob("work/logs/*")).read_text()
 
 
@@ -181,6 +194,22 @@ def programs_in(folder):
             return False
 
     return list(filter(is_there, Path("/proc").glob("[0-9]*")))
+
+
+def test_a_job_that_is_killed_is_the_nodes_failure(tmp_path):
+    prepared(script("herwig"))
+    command = [*COMMAND, "madgraph", script("herwig"), "-", "-n", "300000", "--work", WORK]
+    places = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, env=places, stderr=subprocess.PIPE, text=True) as job:
+        while not list(tmp_path.glob("*/process/SubProcesses/P*/G*/arcane.accepted")):
+            assert job.poll() is None
+            time.sleep(0.2)
+        for process in programs_in(tmp_path):
+            if (process / "comm").read_text().startswith("madevent"):
+                os.kill(int(process.name), signal.SIGKILL)
+        said = job.stderr.read()
+    assert job.returncode == 74, said
+    assert "was killed" in said
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])

@@ -8,11 +8,12 @@ import pytest
 from madgraph_runs import SCRIPTS
 from support import W_MC, arcane, read_events, weights_of
 
-from arcane_cli.errors import InputError
+from arcane_cli.errors import ArcaneWarning, InputError
 from arcane_cli.generators.madgraph.annotating import annotate
 from arcane_cli.generators.madgraph.folders import copy_folder
+from arcane_cli.generators.madgraph.installation import Installation
 from arcane_cli.generators.madgraph.records import Records
-from arcane_cli.generators.madgraph.script import Script
+from arcane_cli.generators.madgraph.script import Script, processes_of
 
 PROCESS = "generate p p > e+ e- [QCD]\noutput mine\n"
 GOOD = PROCESS + "launch\nset parton_shower PYTHIA8\n"
@@ -60,7 +61,7 @@ def test_the_shipped_scripts_are_accepted(path):
         (GOOD + "set event_norm bias", "biased weight"),
         (GOOD + "set dynamical_scale_choice [-1, 3]", "Keep the first"),
         (GOOD + "set lpp1 0", "two proton beams"),
-        (GOOD + "set systematics_program systematics", "reweight_scale"),
+        (GOOD + "set systematics_program systematics", "store_rwgt_info"),
         (GOOD + "set mt scan:[170,175]", "once for each value"),
         (GOOD + "madspin=ON", "give its output to MadSpin"),
         (GOOD + "decay t > w+ b", "give its output to MadSpin"),
@@ -74,6 +75,7 @@ def test_the_shipped_scripts_are_accepted(path):
         (GOOD.replace(" [QCD]", ""), "no negative weights"),
         (GOOD.replace("output mine", "! rm -rf mine"), "line 2"),
         ("launch\n", "no process"),
+        (GOOD.replace("launch", "launch yours"), "which no `output` before it has written"),
     ],
 )
 def test_what_cannot_be_exact_is_refused_without_madgraph(tmp_path, text, words):
@@ -106,6 +108,40 @@ def test_a_preparation_depends_on_the_cards_and_not_on_the_comments(tmp_path):
     assert read(tmp_path, GOOD + "run.dat").identity() != first
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff" + GOOD.replace(" ", "\t"),
+        GOOD + "exit\n",
+        GOOD + "quit\nanything\n",
+        GOOD.replace("launch", "launch -n NLO"),
+        GOOD.replace("mine", "nlo").replace("launch", "launch nlo"),
+        GOOD.replace("launch", "launch  # C:\\"),
+        GOOD.replace("launch", "generate p p > w+ [QCD]\noutput other\nlaunch ./mine"),
+        GOOD.replace("launch", "generate p p > w+ [QCD]\nlaunch"),
+        "generate p p > w+ [QCD]\noutput other\n" + GOOD,
+    ],
+)
+def test_scripts_that_ask_for_the_same_sample_get_it(tmp_path, text):
+    script = read(tmp_path, text)
+    assert processes_of(script.definitions) == ["p p > e+ e- [QCD]"]
+    assert script.edits == ["set parton_shower PYTHIA8"]
+
+
+def test_a_preparation_depends_on_the_users_functions_and_on_the_installation(tmp_path):
+    def identities():
+        script = read(tmp_path, GOOD + "set custom_fcts Cuts.f")
+        return script.identity(), Installation(tmp_path).identity()
+
+    (tmp_path / "Template/NLO").mkdir(parents=True)
+    for name in ("Cuts.f", "Template/NLO/masses.inc"):
+        (tmp_path / name).write_text("one")
+    first = identities()
+    for name in ("Cuts.f", "Template/NLO/masses.inc"):
+        (tmp_path / name).write_text("two")
+    assert all(a != b for a, b in zip(first, identities(), strict=True))
+
+
 def test_a_model_may_lie_beside_the_script(tmp_path):
     (tmp_path / "models/my-model").mkdir(parents=True)
     script = read(tmp_path, "import model ./models/my-model-massless\n" + GOOD)
@@ -115,8 +151,8 @@ def test_a_model_may_lie_beside_the_script(tmp_path):
 
 def test_what_is_missing_is_named(tmp_path):
     assert "make madgraph" in refusal(tmp_path, GOOD, code=2, PATH="")
-    other = installation(tmp_path / "other", "3.6.2")
-    assert "MadGraph '3.6.2'" in refusal(tmp_path, GOOD, "--madgraph", other, code=2)
+    other = installation(tmp_path / "other", "2.9.18")
+    assert "MadGraph '2.9.18'" in refusal(tmp_path, GOOD, "--madgraph", other, code=2)
     found = {"ARCANE_MADGRAPH": str(installation(tmp_path / "mg")), "code": 2}
     assert "apt install make" in refusal(tmp_path, GOOD, PATH="", **found)
     (tmp_path / "make").touch(0o755)
@@ -221,13 +257,16 @@ def test_events_that_do_not_fit_their_records_end_the_run(tmp_path, events, word
     assert b"</LesHouchesEvents>" not in b"".join(pieces)
 
 
-def test_madgraphs_rounding_may_spoil_a_rare_variation_but_not_many(tmp_path):
+def test_madgraphs_rounding_may_spoil_a_rare_variation_but_not_many_nor_by_much(tmp_path):
     jobs = [[row(100 + i, 1, 1, 0.5, 1, 2) for i in range(200)]]
 
-    def with_misses(count):
-        events = [event(100 + i, 4, 8.2 if i < count else 8) for i in range(200)]
+    def with_misses(count, weight=8.2):
+        events = [event(100 + i, 4, weight if i < count else 8) for i in range(200)]
         return annotated(tmp_path, events, [], jobs)
 
-    assert with_misses(1).read_text().count("#arcane soft") == 200
+    with pytest.warns(ArcaneWarning, match="in 1 of the 200 events"):
+        assert with_misses(1).read_text().count("#arcane soft") == 200
+    with pytest.raises(InputError, match="weight 1001 is 2000"):
+        with_misses(1, 8000)
     with pytest.raises(InputError, match=r"weight 1001 is 2\.05"):
         with_misses(4)
