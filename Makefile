@@ -13,7 +13,7 @@ POWHEG ?= $(ARCANE_POWHEG)
 export ARCANE_MADGRAPH ?= $(abspath $(VENV))/madgraph
 
 .PHONY: madgraph test-madgraph bench-madgraph validate-madgraph test-powheg validate-powheg
-.PHONY: bench-powheg
+.PHONY: bench-powheg test-gridpack
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	test-slurm sample-data clean
 
@@ -40,7 +40,10 @@ test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
 
 test-madgraph: $(VENV)/.madgraph $(VENV)/.lhapdf $(VENV)/.interop
-	$(BIN)/python -m pytest -m madgraph tests/generators/madgraph
+	$(BIN)/python -m pytest -m madgraph tests/generators
+
+test-gridpack: $(VENV)/.dev
+	$(BIN)/python -m pytest -m gridpack tests/generators/test_gridpack.py
 
 # POWHEG names a POWHEG-BOX-V2 in which you have built the programs; see docs/powheg-validation.md.
 test-powheg: $(VENV)/.dev

@@ -57,6 +57,7 @@ def reweight(
     variations: str | None = None,
     keep_history: bool = False,
     force: bool = False,
+    events: int | None = None,
     friend: bool = False,
     seed: int = 0,
     jobs: int = 1,
@@ -76,7 +77,9 @@ def reweight(
         overweight=overweight,
         variations=variations,
     )
-    run = RunOptions(seed=seed, jobs=jobs, keep_history=keep_history, force=force, friend=friend)
+    run = RunOptions(
+        seed=seed, jobs=jobs, keep_history=keep_history, force=force, friend=friend, events=events
+    )
     return _rewrite(source, target, reading, settings, run, plan)
 
 
@@ -89,6 +92,7 @@ def unweight(
     overweight: float | None = None,
     plan: PathLike | None = None,
     variations: str | None = None,
+    events: int | None = None,
     friend: bool = False,
     seed: int = 0,
     jobs: int = 1,
@@ -102,7 +106,7 @@ def unweight(
         overweight=overweight,
         variations=variations,
     )
-    run = RunOptions(seed=seed, jobs=jobs, friend=friend)
+    run = RunOptions(seed=seed, jobs=jobs, friend=friend, events=events)
     return _rewrite(source, target, reading, settings, run, plan)
 
 

@@ -32,6 +32,14 @@ class InputError(ArcaneError):
     exit_code = 65
 
 
+class TooFewEventsError(InputError):
+    """The input cannot give as many events as were asked for."""
+
+    def __init__(self, message: str, possible: int = 0) -> None:
+        super().__init__(message)
+        self.possible = possible
+
+
 class MissingInputError(ArcaneError):
     """An input does not exist."""
 

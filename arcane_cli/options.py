@@ -88,9 +88,14 @@ class RunOptions:
     keep_history: bool = False
     force: bool = False
     friend: bool = False
+    events: int | None = None
 
     def __post_init__(self) -> None:
         check_jobs(self.jobs)
+        if self.events is not None and self.events < 1:
+            raise UsageError(f"--events must be at least 1, not {self.events}.")
+        if self.events is not None and self.friend:
+            raise UsageError("a friend tree has an entry for every event.\nLeave out --events.")
 
 
 def check_jobs(jobs: int) -> None:

@@ -19,12 +19,14 @@ COMMANDS = (
     "madgraph",
     "powheg",
     "sherpa",
+    "gridpack",
     "train",
     "plan",
     "batch",
     "merge",
     "report",
 )
+_FOR_PACKS = "gridpack-job"
 
 
 class _Commands(click.Group):
@@ -34,10 +36,10 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in (*COMMANDS, _FOR_PACKS):
             return None
-        module = importlib.import_module(f"{__name__}.{cmd_name}")
-        command: click.Command = getattr(module, cmd_name)
+        name = cmd_name.replace("-", "_")
+        command: click.Command = getattr(importlib.import_module(f"{__name__}.{name}"), name)
         return command
 
 
@@ -53,7 +55,7 @@ def main(quiet: bool, verbose: bool) -> None:
     """Remove negative Monte Carlo weights exactly, with ARCANE reweighting (arXiv:2502.08052).
 
     Exit codes: 0 done, 2 usage, 3 the records fail the exactness tests, 65 bad input,
-    66 no such input, 74 read or write failure.
+    66 no such input, 74 a failure of the machine, which is worth a retry.
     """
 
 

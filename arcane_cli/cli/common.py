@@ -254,6 +254,12 @@ rewrite_options = options(
     click.argument("target", type=PATH, metavar="OUT"),
     weight_options,
     plan_option,
+    click.option(
+        "--events",
+        type=int,
+        metavar="N",
+        help="Write exactly this many, chosen at random among those that are kept; or fail.",
+    ),
     friend_option,
     seed_option,
     jobs_option,

@@ -15,14 +15,7 @@ With a script such as sample_data/madgraph/dy.mg5:
   arcane madgraph dy.mg5 events.lhe.gz -n 20000 --seed 1 --jobs 4
   arcane reweight events.lhe.gz out.lhe.gz"""
 
-
-@click.command(epilog=_EXAMPLE)
-@common.reporting
-@click.argument("script", type=common.PATH)
-@generators.target_argument
-@generators.events_option
-@generators.seed_option("the card's iseed")
-@click.option(
+installation_option = click.option(
     "--madgraph",
     "installation",
     metavar="DIR",
@@ -30,14 +23,30 @@ With a script such as sample_data/madgraph/dy.mg5:
     envvar="ARCANE_MADGRAPH",
     help="The folder that holds bin/mg5_aMC. [default: ARCANE_MADGRAPH, or PATH]",
 )
-@generators.work_option("arcane-madgraph")
-@common.jobs_option
-@click.option(
+without_option = click.option(
     "--without",
     type=click.Choice(list(DESCRIPTIONS)),
     multiple=True,
-    help="Switch a cure off. May be repeated.",
+    help="Switch one of MadGraph's cures off. May be repeated.",
 )
+systematics_option = click.option(
+    "--systematics",
+    metavar="ARGUMENTS",
+    help="Run MadGraph's `systematics` with these, in quotes. Its weights replace MadGraph's own.",
+)
+
+
+@click.command(epilog=_EXAMPLE)
+@common.reporting
+@click.argument("script", type=common.PATH)
+@generators.target_argument
+@generators.events_option
+@generators.seed_option("the card's iseed")
+@installation_option
+@generators.work_option("arcane-madgraph")
+@common.jobs_option
+@without_option
+@systematics_option
 @click.option(
     "--points",
     type=click.IntRange(1, 256),
@@ -61,6 +70,7 @@ def madgraph(
     work: str,
     jobs: int,
     without: tuple[str, ...],
+    systematics: str | None,
     points: int | None,
     only_prepare: bool,
     qualify: bool,
@@ -84,7 +94,12 @@ def madgraph(
     if target is not None:
         require_lhe_name("MadGraph", target)
     linked = partial(
-        prepare, script, installation, Workspace(Path(work).absolute(), common.say), jobs
+        prepare,
+        script,
+        installation,
+        Workspace(Path(work).absolute(), common.say),
+        jobs,
+        systematics=systematics,
     )
     if qualify:
         on_trial = partial(linked, on_trial=True)

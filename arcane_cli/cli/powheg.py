@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from arcane_cli.cli import common, generators
+from arcane_cli.errors import UsageError
 from arcane_cli.options import check_jobs
 
 _EXAMPLE = """\b
@@ -15,16 +16,47 @@ In the folder where POWHEG made the events:
 _MOST_PATHWAYS = 1000
 
 
-def _points(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...] | None:
+def lattice_points(text: str | None) -> tuple[int, ...] | None:
     if text is None:
         return None
     words = [word.strip() for word in text.split(",")]
     if len(words) != 3 or not all(word.isdecimal() for word in words):
-        raise click.BadParameter(f"{text!r} is not three whole numbers, such as 5,5,2.")
+        raise UsageError(f"--points {text!r} is not three whole numbers, such as 5,5,2.")
     points = tuple(map(int, words))
     if not 2 <= math.prod(points) <= _MOST_PATHWAYS:
-        raise click.BadParameter(f"their product must be from 2 to {_MOST_PATHWAYS:,}.")
+        raise UsageError(f"the product of --points must be from 2 to {_MOST_PATHWAYS:,}.")
     return points
+
+
+def ids_in(text: str) -> list[str]:
+    return [each.strip() for each in text.split(",")]
+
+
+program_option = click.option(
+    "--program",
+    type=common.PATH,
+    metavar="PWHG_MAIN",
+    help="POWHEG's program, the one that the grids are from. "
+    "[default: a pwhg_main beside or above them, or on PATH]",
+)
+weights_options = common.options(
+    click.option(
+        "--full-weights",
+        default="scales",
+        show_default=True,
+        metavar="IDS",
+        help="POWHEG's named weights that get a lattice of their own, which takes as long again "
+        "for each. Ids with *, separated by commas; or scales, or none.",
+    ),
+    click.option(
+        "--cheap-weights",
+        default="*",
+        show_default=True,
+        metavar="IDS",
+        help="Of the others, those whose correction is scaled by their Born term. The rest get "
+        "the nominal one. All three ways are exact.",
+    ),
+)
 
 
 @click.command(epilog=_EXAMPLE)
@@ -39,35 +71,14 @@ def _points(_: click.Context, __: click.Parameter, text: str | None) -> tuple[in
     help="The folder or gridpack with the grids that made the events. It is only read. "
     "[default: the folder of IN]",
 )
-@click.option(
-    "--program",
-    type=common.PATH,
-    metavar="PWHG_MAIN",
-    help="The one that made the events. [default: a pwhg_main in DIR, above it or on PATH]",
-)
+@program_option
 @click.option(
     "--points",
     metavar="XI,Y,PHI",
-    callback=_points,
     help="The lattice in the radiation variables, each a divisor of 50. More points leave fewer "
     "negative weights, and take longer. [default: by the process]",
 )
-@click.option(
-    "--full-weights",
-    default="scales",
-    show_default=True,
-    metavar="IDS",
-    help="The named weights that get a lattice of their own, which takes as long again for each. "
-    "Ids with *, separated by commas; or scales, or none.",
-)
-@click.option(
-    "--cheap-weights",
-    default="*",
-    show_default=True,
-    metavar="IDS",
-    help="Of the others, those whose correction is scaled by their Born term. The rest get the "
-    "nominal one. All three ways are exact.",
-)
+@weights_options
 @common.jobs_option
 @click.option(
     "--patience",
@@ -85,7 +96,7 @@ def powheg(
     target: str,
     run_folder: str | None,
     program: str | None,
-    points: tuple[int, ...] | None,
+    points: str | None,
     full_weights: str,
     cheap_weights: str,
     jobs: int,
@@ -105,8 +116,7 @@ def powheg(
     check_target(target, [source])
     require_lhe_name("POWHEG", target)
     folder = Path(source).parent if run_folder is None else Path(run_folder)
-    full, cheap = (
-        [each.strip() for each in ids.split(",")] for ids in (full_weights, cheap_weights)
-    )
-    asked = Mending(source, folder, program, points, jobs, patience, allow_truncated, full, cheap)
+    weights = ids_in(full_weights), ids_in(cheap_weights)
+    lattice = lattice_points(points)
+    asked = Mending(source, folder, program, lattice, jobs, patience, allow_truncated, *weights)
     generators.run(asked, target)

@@ -164,6 +164,9 @@ class Source(ABC):
         """The header's settings that choose the process, by name, and its process ids."""
         return {}, ()
 
+    # Whether its reader had enough, and left the rest unread
+    ended_early = False
+
     def next_part(self) -> Source | None:
         """After `chunks` has ended: the next sample, if files were concatenated."""
         return None

@@ -13,6 +13,7 @@ from arcane_cli.formats.base import Source
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.ending import Ending, Statement, Unusable
 from arcane_cli.formats.hepmc.listing import Listing
+from arcane_cli.formats.hepmc.markers import end_line
 from arcane_cli.formats.hepmc.run_info import RunInfo
 from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
 from arcane_cli.formats.inputs import RawInput
@@ -64,6 +65,8 @@ class HepmcSource(Source):
 
     @property
     def trailer(self) -> bytes:
+        if self.ended_early:
+            return end_line(self._splitter.version) + b"\n"
         return self._splitter.trailer
 
     def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:

@@ -71,7 +71,7 @@ class _LheSink(Sink):
         self._write(text.data)
 
     def finish(self, late_step: Mapping[str, object] | None) -> None:
-        if self._spec.merged:  # a chunk ends with its last tag
+        if self._spec.merged or self._source.ended_early:  # a chunk ends with its last tag
             self._write(self._newline)
         if late_step is not None:
             self._late_step.update(late_step)

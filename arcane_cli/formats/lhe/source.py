@@ -184,7 +184,7 @@ class LheSource(Source):
     @property
     def trailer(self) -> bytes:
         """After `chunks` has ended: the text that follows the last event."""
-        return self._splitter.trailer
+        return b"</LesHouchesEvents>\n" if self.ended_early else self._splitter.trailer
 
 
 def _new_splitter(raw: RawInput) -> Splitter:

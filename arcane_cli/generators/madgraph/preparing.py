@@ -20,7 +20,7 @@ from arcane_cli.generators.madgraph.given_integration import verify_integration
 from arcane_cli.generators.madgraph.installation import Installation, read_options, write_options
 from arcane_cli.generators.madgraph.process_folder import CONFIGURATION, ProcessFolder
 from arcane_cli.generators.madgraph.read_back import Cards
-from arcane_cli.generators.madgraph.script import Script, model_files
+from arcane_cli.generators.madgraph.script import Script, model_files, read_text
 from arcane_cli.generators.madgraph.steps import (
     DRIVER,
     Steps,
@@ -73,12 +73,15 @@ def prepare(
     jobs: int,
     source: Path = SOURCE,
     on_trial: bool = False,
+    systematics: str | None = None,
 ) -> Prepared:
     """`on_trial` is for a MadGraph that has yet to be qualified. No other run uses the result."""
     given = ProcessFolder.read(name) if Path(name).is_dir() else Script.read(name)
     require_extra("madgraph", "six")
     use_plain_temporary_folder()
-    request = digest_of(given.identity())
+    asked = _systematics_settings(systematics)
+    refusals.check_settings(name, given.settings | asked, complete=bool(asked and given.settings))
+    request = digest_of([*given.identity(), *(value.encode() for value in asked.values())])
     kind = f"{'trial' if on_trial else 'plugin'}-{request}-{plugin_digest(source)[:8]}"
     origin: _FromScript | _FromFolder
     if isinstance(given, ProcessFolder):
@@ -101,7 +104,7 @@ def prepare(
         accept(given.settings)
         work.say(f"Preparing {name}, once; MadGraph's log is {log.path}.")
         steps = Steps(name, scratch / PROCESS, tools.environment, jobs, log)
-        origin.integrate(steps, tools)
+        origin.integrate(steps, tools, asked)
         _make(steps, "MadGraph's event collector", "collect_events")
         _forget_runs(steps.folder)
         return [steps.folder]
@@ -123,6 +126,19 @@ def prepare(
     identity = origin.identity()
     integrated = work.result(f"process-{request}", identity, integrate) / PROCESS
     return Prepared(name, integrated, work.result(kind, identity, link) / PROCESS, work)
+
+
+def _systematics_settings(arguments: str | None) -> dict[str, str]:
+    if arguments is None:
+        return {}
+    words = arguments.split()
+    if wrong := [word for word in words if not re.fullmatch(r"--\w+=[^'\"#!=\\]+", word)]:
+        raise UsageError(f"--systematics has {wrong[0]!r}.\nWrite each argument as --NAME=VALUE.")
+    return {
+        "systematics_program": "systematics",
+        "systematics_arguments": str(words),
+        "store_rwgt_info": "True",
+    }
 
 
 def _without_installation(
@@ -160,12 +176,12 @@ class _FromScript:
         named = {"lhapdf_py3": self.script.lhapdf} if self.script.lhapdf else {}
         return Toolchain.find(self.script.settings, self.madgraph.options | named)
 
-    def integrate(self, steps: Steps, tools: Toolchain) -> None:
+    def integrate(self, steps: Steps, tools: Toolchain, asked: dict[str, str]) -> None:
         self._write_process(steps, tools)
         steps.run("edit_cards", edits=[str(edit) for edit in self.script.edits])
-        _read_back(steps, self.script.edits)
+        _read_back(steps, self.script.edits, self.script.functions)
         refusals.check_settings(steps.name, _settings_in(steps.folder))
-        _complete_run_card(steps, self.script.functions)
+        _complete_run_card(steps, self.script.functions, asked)
         _configure(steps.folder, tools.options)
         steps.run("integrate")
 
@@ -208,13 +224,13 @@ class _FromFolder:
     def toolchain(self) -> Toolchain:
         return Toolchain.find(self.folder.settings, self.folder.options)
 
-    def integrate(self, steps: Steps, tools: Toolchain) -> None:
+    def integrate(self, steps: Steps, tools: Toolchain, asked: dict[str, str]) -> None:
         self.folder.copy_to(steps.folder)
         fastjet = shutil.which(self.folder.options.get("fastjet", "None")) or "None"
         _configure(steps.folder, {"fastjet": fastjet} | tools.options)
         steps.run("describe_cards")
-        _read_back(steps, [self.folder.path / RUN_CARD])
-        _complete_run_card(steps, self.folder.functions)
+        _read_back(steps, [self.folder.path / RUN_CARD], self.folder.functions)
+        _complete_run_card(steps, self.folder.functions, asked)
         steps.run("recompile" if self.folder.integrated else "integrate")
         if self.folder.integrated:
             self.work.say(verify_integration(steps))
@@ -224,20 +240,21 @@ def _settings_in(folder: Path) -> dict[str, str]:
     return run_card_settings((folder / RUN_CARD).read_text(errors="replace"))
 
 
-def _read_back(steps: Steps, edits: Sequence[str | Path]) -> None:
+def _read_back(steps: Steps, edits: Sequence[str | Path], functions: Sequence[Path]) -> None:
     description = steps.folder / CARDS
-    Cards(**json.loads(description.read_text())).verify(steps.name, edits)
+    own_code = "\n".join(map(read_text, functions))
+    Cards(**json.loads(description.read_text())).verify(steps.name, edits, own_code)
     description.unlink()
 
 
-def _complete_run_card(steps: Steps, functions: Sequence[Path]) -> None:
+def _complete_run_card(steps: Steps, functions: Sequence[Path], asked: dict[str, str]) -> None:
     """The folder gets its own copy of the user's functions, and the scales for `systematics`."""
     names = [f"Cards/custom_{number}.f" for number in range(len(functions))]
     for name, text in zip(names, [path.read_bytes() for path in functions], strict=True):
         (steps.folder / name).write_bytes(text)
-    values = {"custom_fcts": ", ".join(names)} if names else {}
+    values = asked | ({"custom_fcts": ", ".join(names)} if names else {})
     settings = _settings_in(steps.folder)
-    if refusals.asks_for_systematics(settings) and not refusals.varies_scales(settings):
+    if asked or (refusals.asks_for_systematics(settings) and not refusals.varies_scales(settings)):
         (steps.folder / SCALES_ARE_OURS).touch()
         values["reweight_scale"] = "True"
     if values:

@@ -47,12 +47,18 @@ class Cards:
     shortcuts: dict[str, list[str]]
     ignored: list[str]  # the shower's settings, and those that MadGraph no longer has
 
-    def verify(self, name: str, edits: Sequence[str | Path]) -> None:
-        """Raises unless the last wish for each setting holds."""
+    def verify(self, name: str, edits: Sequence[str | Path], own_code: str = "") -> None:
+        """Raises unless the last wish for each setting holds.
+
+        `own_code` is the user's Fortran, for which a run card may have further settings.
+        """
+        known = {*self.default[_RUN], *self.ignored, *re.findall(r"\w+", own_code.lower())}
         wishes: dict[tuple[str, str], _Wish] = {}
         try:
             for edit in edits:
-                found = list(self._in_file(edit) if isinstance(edit, Path) else self._in_set(edit))
+                found = list(
+                    self._in_file(edit, known) if isinstance(edit, Path) else self._in_set(edit)
+                )
                 replaced = {wish.card for wish in found if wish.is_from_file}
                 wishes = {key: wish for key, wish in wishes.items() if wish.card not in replaced}
                 wishes |= {(wish.card, wish.key): wish for wish in found}
@@ -71,6 +77,11 @@ class Cards:
         is_default = default is not None and _same(wish.key, asked, _words(default))
         if wish.is_from_file and (is_default or wish.key == _STRONG_COUPLING):
             return
+        if wish.key == "lhaid" and not is_default and self.used[_RUN]["pdlabel"] != "lhapdf":
+            raise ValueError(
+                f"{wish.origin} asks for {quote(wish.value)}, which counts only if pdlabel is "
+                "lhapdf.\nSet that too."
+            )
         if wish.card == _PARAM and wish.key not in self.free and not wish.is_from_file:
             if not is_default:
                 raise ValueError(
@@ -119,23 +130,23 @@ class Cards:
         by_name = [key for key in self.named.get(codes[0], []) if key in in_block]
         return by_name or [" ".join([block, *codes])]
 
-    def _in_file(self, path: Path) -> Iterator[_Wish]:
+    def _in_file(self, path: Path, known: set[str]) -> Iterator[_Wish]:
         text = read_text(path)
         banner = dict(re.findall(r"(?is)<(MGRunCard|slha)>(.*?)</\1>", text))
         for part in banner.values() or [text]:
             if re.search(r"(?im)^\s*block\s", part):
                 yield from _in_param_card(part, path)
             elif re.search(r"(?im)=\s*(nevents|ebeam1|parton_shower)\b", part):
-                yield from self._in_run_card(re.sub(r"<!\[CDATA\[|\]\]>", "", part), path)
+                yield from self._in_run_card(re.sub(r"<!\[CDATA\[|\]\]>", "", part), path, known)
 
-    def _in_run_card(self, text: str, path: Path) -> Iterator[_Wish]:
+    def _in_run_card(self, text: str, path: Path, known: set[str]) -> Iterator[_Wish]:
         seen: dict[str, list[float | str]] = {}
         for number, line in enumerate(text.splitlines(), 1):
             if not (line := re.split("[#!]", line)[0].strip()):
                 continue
             origin = f"{quote(line)}, in line {number} of {path},"
             value, equals, key = (part.strip() for part in line.rpartition("="))
-            if not equals or (key := key.lower()) not in [*self.used[_RUN], *self.ignored]:
+            if not equals or (key := key.lower()) not in known:
                 raise ValueError(
                     f"{origin} is no setting that MadGraph knows, so it would be ignored.\n"
                     "Write each as VALUE = NAME, with a name from run_card_default.dat."

@@ -45,6 +45,11 @@ class Plan:
     def cross_section(self) -> tuple[float, float] | None:
         return total_of([each.cross_section for each in self.processes])
 
+    @property
+    def needs_whole_files(self) -> bool:
+        """Whether a part of a file has a smaller cross section than the whole."""
+        return any(each.normalisation.kind == "sum" for each in self.processes)
+
     def recipe_for(self, asked: Settings, reading: ReadOptions) -> Recipe:
         """The settings of a run that follows this plan."""
         require_same_w_ref(asked, self.recipe.settings, self.name)

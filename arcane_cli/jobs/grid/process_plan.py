@@ -180,5 +180,25 @@ class ProcessPlan:
                 "Make the plan with this file among its shards."
             )
 
+    def require_mixed(self, source: Source, survey: Survey) -> None:
+        """The first events of a pipe stand for all only if their order is random."""
+        ours, planned = survey.new, self.survey.new
+        seen, known = ours.total.events, planned.total.events
+        counts = {
+            f"of process {key}": tuple(s[key].events if key in s else 0 for s in (ours, planned))
+            for key in {*ours, *planned}
+        }
+        counts["negative"] = (ours.total.negative_events, planned.total.negative_events)
+        for what, (here, there) in counts.items():
+            share = (here + there) / (seen + known)
+            noise = math.sqrt(share * (1 - share) * seen * (1 + seen / known))
+            if abs(here - seen * there / known) > 5 * noise + 3:
+                raise InputError(
+                    f"{source.info.name}: of its first {seen:,} events {here:,} are {what}, and by "
+                    f"the plan {seen * there / known:,.0f} would be. So they seem to be sorted, "
+                    "and cannot stand for all.\nGive a file in place of the pipe; the events are "
+                    "then chosen at random."
+                )
+
     def _misfit(self, source: Source, cause: str) -> InputError:
         return InputError(f"{self.name} does not fit {source.info.name}; {cause}.\n{PLAN_AGAIN}")

@@ -259,8 +259,9 @@ class Surveyor:
     def conclude(self, force: bool) -> Verdict | None:
         """After the last block: refuse the file unless its records can be trusted."""
         info = self.source.info
-        require_single_part(self.source)
-        note_truncation(self.source, self._events)
+        if not self.source.ended_early:
+            require_single_part(self.source)
+            note_truncation(self.source, self._events)
         if self.corrector is None:
             return None
         from arcane_cli.method.exactness.verdict import judge

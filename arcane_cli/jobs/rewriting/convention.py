@@ -103,7 +103,7 @@ class Harvest:
         rejection = self.rejection
         table = table[rejection.accepts(position, table["raw"], table["size"])]
         weight = rejection.scaled(table["new"], table["size"])
-        risk = 1 - acceptance(table["size"], rejection.w_ref)
+        risk = 1 - rejection.highest_rank * acceptance(table["size"], rejection.w_ref)
         self.kept.fill(table["process"], weight)
         self._noise_w2 += float((risk * weight**2).sum())
         self._noise_w += float((risk * weight).sum())

@@ -5,9 +5,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from arcane_cli.arrays import FloatArray
+from arcane_cli.errors import TooFewEventsError
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.table import Output
 from arcane_cli.jobs.passes.scanning import integral_of, normalisation_of
@@ -20,9 +23,11 @@ from arcane_cli.jobs.rewriting.convention import (
     output_cross_sections,
     surveyed,
     total_of,
+    unsettled,
 )
 from arcane_cli.jobs.rewriting.ledger import Ledger
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
+from arcane_cli.method.unweighting.thinning import nth_lowest
 from arcane_cli.method.weight_scales import Scales
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import RunOptions, Settings
@@ -53,9 +58,14 @@ class Plan(Protocol):
 
     def require_similar(self, source: Source, survey: Survey, rescaled: bool) -> None: ...
 
+    def require_mixed(self, source: Source, survey: Survey) -> None: ...
+
 
 class Plans(Protocol):
     """A stored plan, which may hold several processes."""
+
+    @property
+    def needs_whole_files(self) -> bool: ...
 
     def for_source(self, source: Source) -> Plan: ...
 
@@ -98,6 +108,7 @@ class Decision:
     cross_section_after: tuple[float, float] | None = None
     rows_per_event: tuple[float, float] | None = None  # before and after
     plan: str | None = None
+    thinned: float = 1.0  # the share of the accepted events that stay, for an exact number
 
     @property
     def rejection(self) -> Rejection:
@@ -110,9 +121,11 @@ class Decision:
         the very same cross section.
         """
         kept, expected = self.harvest.kept.total.events, self.efficiency
-        share = kept / self.events if kept and self.plan is None else expected
+        share = kept / self.events if kept and self.plan is None else expected * self.thinned
         averages = self.convention.norm == "average" and share
-        factors = (expected / share, expected) if averages else (1.0, share)
+        factors = (
+            (expected / share, expected) if averages else (1 / self.thinned, share / self.thinned)
+        )
         return {i: each.in_output(self.convention.factor, *factors) for i, each in scales.items()}
 
 
@@ -138,10 +151,6 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
             signed=signed,
             unit_factor=survey.raw.max_abs_w / size if equal else None,
         )
-    harvest = Harvest(Rejection(w_ref, convention.factor, request.key))
-    for position, table in ledger.windows():
-        harvest.add(position, table)
-
     decision = Decision(
         normalisation=found,
         norm_reason=found.explanation,
@@ -149,12 +158,50 @@ def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
         efficiency=efficiency,
         signed=signed,
         events=events,
-        harvest=harvest,
+        harvest=Harvest(Rejection(w_ref, convention.factor, request.key)),
         statement=Statement(),
     )
-    if kept := harvest.kept.total.events:
+    decision = harvested(request, decision, ledger)
+    if kept := (harvest := decision.harvest).kept.total.events:
         decision = replace(decision, rows_per_event=(survey.rows / events, harvest.rows / kept))
     return _with_cross_sections(decision, request, survey)
+
+
+def harvested(request: Request, decision: Decision, ledger: Ledger) -> Decision:
+    """With the sums over the events that stay: all that are accepted, or the number asked for."""
+    if (wanted := request.run.events) is not None:
+        decision = _thinned(request, decision, ledger, wanted)
+    for position, table in ledger.windows():
+        decision.harvest.add(position, table)
+    return decision
+
+
+def _thinned(request: Request, decision: Decision, ledger: Ledger, wanted: int) -> Decision:
+    rejection, convention = decision.rejection, decision.convention
+
+    def ranks() -> Iterator[FloatArray]:
+        return (rejection.ranks(at, table["raw"], table["size"]) for at, table in ledger.windows())
+
+    if (accepted := sum(map(len, ranks()))) < wanted:
+        raise too_few(request, accepted)
+    if accepted == wanted:
+        return decision
+    if convention.norm is None:
+        raise unsettled(request.source.info.name, decision.normalisation)
+    share = wanted / accepted
+    # A mean stays as it is. A sum must be made up for, also one that is divided by the trials.
+    if not convention.divides_by_kept_events(False):
+        convention = replace(convention, factor=convention.factor / share)
+    rejection = replace(rejection, factor=convention.factor, highest_rank=nth_lowest(ranks, wanted))
+    return replace(decision, convention=convention, harvest=Harvest(rejection), thinned=share)
+
+
+def too_few(request: Request, accepted: int) -> TooFewEventsError:
+    return TooFewEventsError(
+        f"{request.source.info.name} gives only {accepted:,} events, and --events asks for "
+        f"{request.run.events:,}.\nGenerate more, or keep more with a lower W_ref.",
+        accepted,
+    )
 
 
 def _with_cross_sections(decision: Decision, request: Request, survey: Survey) -> Decision:
@@ -176,7 +223,9 @@ def _with_cross_sections(decision: Decision, request: Request, survey: Survey) -
     # Relative weights have the cross section that their file states.
     if convention.norm == "xsecup":
         after = total_of(statement.processes or processes)
-        untouched = request.settings.step == "unweight" and decision.efficiency == 1
+        untouched = (
+            request.settings.step == "unweight" and decision.efficiency * decision.thinned == 1
+        )
         if untouched and not request.source.info.evidence.other_weight:
             statement = Statement()
     return replace(decision, statement=statement, cross_section_after=after)

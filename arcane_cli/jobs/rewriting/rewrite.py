@@ -13,20 +13,30 @@ from typing import TYPE_CHECKING, Any
 
 from arcane_cli.errors import FileAccessError, InputError, listed, quote, warn
 from arcane_cli.formats.base import Block, OutputSpec, Sink
-from arcane_cli.formats.outputs import check_target
+from arcane_cli.formats.outputs import check_target, is_stream
 from arcane_cli.formats.table import open_source, output_for
 from arcane_cli.jobs.passes.audit import tested_closure
 from arcane_cli.jobs.passes.declared_variations import DeltasById
 from arcane_cli.jobs.passes.scanning import BlockWork, Task, chunk_tasks
 from arcane_cli.jobs.passes.survey import EventTable, RowTable, Survey, Surveyor, batch_of
-from arcane_cli.jobs.rewriting.decision import Decision, Plan, Plans, Request, decide, follow
+from arcane_cli.jobs.rewriting.convention import Harvest
+from arcane_cli.jobs.rewriting.decision import (
+    Decision,
+    Plan,
+    Plans,
+    Request,
+    decide,
+    follow,
+    harvested,
+    too_few,
+)
 from arcane_cli.jobs.rewriting.ledger import Ledger, open_ledger
 from arcane_cli.jobs.rewriting.result import Result, stored_sums
 from arcane_cli.method.named_weights.roles import REMEMBERED_AS
 from arcane_cli.method.records.declaration import WEIGHTS_ERROR
 from arcane_cli.method.unweighting.rejection import stream_key
 from arcane_cli.options import ReadOptions, RunOptions, Settings
-from arcane_cli.runtime.workers import start_workers
+from arcane_cli.runtime.workers import Workers, start_workers
 from arcane_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -42,7 +52,11 @@ def rewrite(
     plan: Plans | None = None,
 ) -> Result:
     check_target(target, [path, *settings.files])
-    with open_source(path, reading, rereadable=plan is None) as source:
+    # To choose an exact number at random, we must see all events. In a pipe the first must do.
+    in_one_pass = plan is not None and (
+        run.events is None or (is_stream(path) and not plan.needs_whole_files)
+    )
+    with open_source(path, reading, rereadable=not in_one_pass) as source:
         output = output_for(source, target, run.friend)
         surveyor = Surveyor(source, settings, for_workers=run.jobs > 1)
         request = Request(output, settings, run, stream_key(run.seed, source.fingerprint()))
@@ -56,7 +70,14 @@ def rewrite(
         else:
             own = plan.for_source(source)
             decision = follow(request, own)
-            result = job.survey_and_write(decision, own)
+            if in_one_pass and (run.events is None or source.info.format != "root"):
+                result = job.survey_and_write(decision, own)
+            else:
+                with open_ledger() as ledger:
+                    job.survey_into(ledger)
+                    job.require_fit(decision, own)
+                    decision = harvested(request, decision, ledger)
+                    result = job.write(decision, ledger)
         _warn_of(request, decision, result)
         return result
 
@@ -85,36 +106,55 @@ class _Job:
 
     def write(self, decision: Decision, ledger: Ledger) -> Result:
         result = self._result(decision)
-        with self._request.output.open(self._spec(decision, result)) as sink:
+        # The shards of a plan have one header, so their sums follow the events.
+        early, late = (None, self._step(decision, result)) if decision.plan else (result, None)
+        with self._request.output.open(self._spec(decision, early)) as sink:
             render = self._renderer(sink, decision)
             with start_workers(self._run.jobs, render) as workers:
                 for _, payload in render.run(self._second_pass(ledger), workers):
                     sink.write(payload)
             self._source.check_unchanged()
-            sink.finish(None)
+            sink.finish(late)
         return result
 
     def survey_and_write(self, decision: Decision, plan: Plan) -> Result:
         with self._request.output.open(self._spec(decision, None)) as sink:
             render = self._renderer(sink, decision)
             with start_workers(self._run.jobs, self._surveyor.work, render) as workers:
-
-                def surveyed() -> Iterator[Task]:
-                    for chunk, measured in self._surveyor.measurements(workers):
-                        position = self.survey.raw.events
-                        self._add(measured.table)
-                        decision.harvest.add(position, measured.table)
-                        yield chunk, measured.rows, position
-
-                for _, payload in render.run(surveyed(), workers):
+                for _, payload in render.run(self._surveyed(decision.harvest, workers), workers):
                     sink.write(payload)
             self._verdict = self._surveyor.conclude(self._run.force)
             self._source.check_unchanged()
-            plan.require_similar(self._source, self.survey, decision.convention.converted)
-            self._require_scales_foreseen(decision)
+            if self._source.ended_early:
+                plan.require_mixed(self._source, self.survey)
+            elif self._run.events is not None:
+                raise too_few(self._request, decision.harvest.kept.total.events)
+            self.require_fit(decision, plan)
             result = self._result(decision)
             sink.finish(self._step(decision, result))
         return result
+
+    def _surveyed(self, harvest: Harvest, workers: Workers) -> Iterator[Task]:
+        """It ends with the event that completes the number asked for."""
+        for chunk, measured in self._surveyor.measurements(workers):
+            position, table, stop = self.survey.raw.events, measured.table, None
+            if self._run.events is not None:
+                missing = self._run.events - harvest.kept.total.events
+                (kept,) = harvest.rejection.accepts(position, table["raw"], table["size"]).nonzero()
+                if len(kept) >= missing:
+                    table = table[: kept[missing - 1] + 1]
+                    stop = position + len(table)
+            self._add(table)
+            harvest.add(position, table)
+            yield chunk, measured.rows, position, stop
+            if stop is not None:
+                self._source.ended_early = True
+                return
+
+    def require_fit(self, decision: Decision, plan: Plan) -> None:
+        plan.require_similar(self._source, self.survey, decision.convention.converted)
+        if not self._source.ended_early:
+            self._require_scales_foreseen(decision)
 
     def _require_scales_foreseen(self, decision: Decision) -> None:
         """A second scale is told by the number of events, which a plan may not have known."""
@@ -145,12 +185,14 @@ class _Job:
     def _renderer(self, sink: Sink, decision: Decision) -> BlockWork[Any]:
         scales = decision.output_scales(self._surveyor.named.scales.among(decision.events))
 
-        def render(block: Block, rows: RowTable, position: int) -> Any:
+        def render(block: Block, rows: RowTable, position: int, stop: int | None = None) -> Any:
             batch = batch_of(rows)
             if batch.events != block.events:
                 raise self._changed()
             size = batch.first_rows(rows["size"])
-            outcome = decision.rejection.outcome(batch, rows["delta"].copy(), size, position)
+            outcome = replace(decision.rejection, stop=stop).outcome(
+                batch, rows["delta"].copy(), size, position
+            )
             varied = DeltasById(self._source.info, rows["varied"])
             return sink.render(block, replace(outcome, variation_deltas=varied, scales=scales))
 
@@ -217,6 +259,7 @@ class _Job:
         settings, convention = self._request.settings, decision.convention
         reweighted = settings.step == "reweight"
         rescaled = convention.converted or convention.factor != 1 or decision.efficiency < 1
+        rescaled = rescaled or decision.thinned < 1
         if reweighted or rescaled or decision.plan:
             self._surveyor.named.report(self._run.friend, decision.events)
         in_pb = decision.normalisation.to_pb is not None and convention.norm in ("average", "sum")

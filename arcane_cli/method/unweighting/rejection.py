@@ -65,9 +65,30 @@ class Rejection:
     w_ref: float | None
     factor: float
     key: int
+    # For an exact number of events: the highest rank that stays, and the position to stop at
+    highest_rank: float = 1.0
+    stop: int | None = None
 
     def accepts(self, first_position: int, file_weight: FloatArray, size: FloatArray) -> BoolArray:
-        return uniforms(self.key, first_position, file_weight) < acceptance(size, self.w_ref)
+        drawn, chance = (
+            uniforms(self.key, first_position, file_weight),
+            acceptance(size, self.w_ref),
+        )
+        accepted = drawn < chance
+        if self.highest_rank < 1:
+            accepted[accepted] = drawn[accepted] / chance[accepted] <= self.highest_rank
+        if self.stop is not None:
+            accepted[max(0, self.stop - first_position) :] = False
+        return accepted
+
+    def ranks(self, first_position: int, file_weight: FloatArray, size: FloatArray) -> FloatArray:
+        """Of the accepted events alone: uniform in [0, 1)."""
+        drawn, chance = (
+            uniforms(self.key, first_position, file_weight),
+            acceptance(size, self.w_ref),
+        )
+        accepted = drawn < chance
+        return np.minimum(drawn[accepted] / chance[accepted], np.nextafter(1, 0))
 
     def scaled(self, values: FloatArray, size: FloatArray) -> FloatArray:
         """`values` · factor / α, in an order that makes unweighted magnitudes exactly equal."""

@@ -51,7 +51,8 @@ def madspin(source):
     # MadSpin takes the beams of the real emission from this line, and ours has quarks too.
     (folder / f"{name}.lhe").write_text(source.read_text().replace("generate g g", "generate g p"))
     said = python(folder, "mg/MadSpin/madspin", "decay.txt")
-    assert (decayed := folder / f"{name}_decayed.lhe.gz").exists(), said[-2000:]
+    decayed = folder / f"{name}_decayed.lhe.gz"
+    assert decayed.exists(), said[-2000:]
     return decayed
 
 

@@ -43,7 +43,10 @@ def test_what_we_know_is_the_installations_and_covers_the_plug_in(code):
     known = json.loads(VALIDATED.read_text())
     assert code.fingerprint() == known
     plugin = "".join(path.read_text() for path in SOURCE.glob("*.f90")).lower()
-    assert set(re.findall(r"common/(\w+)/", plugin)) == set(known["common blocks"])
+    assert set(re.findall(r"common/(\w+)/", plugin)) == {
+        *known["common blocks"],
+        "arcane_tie_breaker",
+    }
     wrapped = set(re.findall(r"__wrap_(?:__mint_module_mod_)?([a-z]\w*?)_?'", plugin))
     assert wrapped == set(assumptions._WRAPPED.split()) <= set(known["arguments"])
 
