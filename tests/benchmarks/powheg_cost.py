@@ -1,7 +1,7 @@
 """The cost of `arcane powheg`, beside POWHEG's own folding: `make bench-powheg POWHEG=DIR`.
 
-Times are of the CPU, for whole commands with their start-up. Both samples have
-`ubexcess_correct 1`. `reweight` unweights to POWHEG's own unit, so both keep their heavy events.
+Times are of the CPU, for whole commands with their start-up. `reweight` unweights to POWHEG's own
+unit, and leaves heavier events as they are.
 """
 
 import argparse
@@ -32,9 +32,9 @@ class Case:
 
 _SINGLE_TOP = "single_top", {"foldcsi": 5, "foldy": 5}
 CASES = {
-    "single-top": Case(*_SINGLE_TOP, 2500, 5000, "1,10,1"),
-    "single-top-weights": Case(*_SINGLE_TOP, 400, 2000, "1,10,1", weights(range(43))),
-    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 700, 4000, "5,5,1"),
+    "single-top": Case(*_SINGLE_TOP, 2500, 10_000, "1,5,1"),
+    "single-top-weights": Case(*_SINGLE_TOP, 400, 2500, "1,5,1", weights(range(43))),
+    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 600, 3000, "5,5,1"),
 }
 _POINTS_OF_INTEGRATION = 100, 500
 
@@ -51,7 +51,7 @@ def measured(command, folder):
 
 
 def generate(folder, process, grids, events, descriptions=None, **settings):
-    settings |= {"numevts": events, "iseed": 1, "ubexcess_correct": 1}
+    settings |= {"numevts": events, "iseed": 1}
     write_card(copy_of(grids, folder), settings | with_weights(folder, descriptions))
     return sum(measured([program(process)], folder))
 
@@ -108,7 +108,7 @@ def growth(scratch):
     """Z is the quickest process, so there the skipping of random numbers weighs most."""
     for start in (0, 999_000_000):
         each = []
-        for events in (30_000, 300_000):
+        for events in (20_000, 200_000):
             generate(
                 folder := scratch / f"{start}-{events}", "z", integrated("z"), events, rand1=start
             )

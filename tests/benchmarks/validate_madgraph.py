@@ -47,7 +47,7 @@ STUDIES = {
     "zh": Study("zh", 1, 5000),
     "top": Study("top", 5, 20_000, showers=3),
     "wjet": Study("wjet", 4, 10_000),
-    "fxfx": Study("w_fxfx", 2, 20_000),
+    "fxfx": Study("w_fxfx", 1, 20_000),
     "two-jets": Study("two_jets", 1, 5000),
 }
 

@@ -45,15 +45,11 @@ STUDIES = {
     "zjet": Study("zjet", 3000, 21),
     "single-top": Study("single_top", 2000, 5),
     "z-minnlo": Study("z_minnlo", 1500, 11),
-    "single-top-folded": Study(
-        "single_top", 2500, 7, CORRECTED, folding={"foldcsi": 5, "foldy": 5}
-    ),
-    "zjet-folded": Study("zjet", 700, 8, folding={"foldcsi": 2, "foldy": 5, "foldphi": 2}),
+    "single-top-folded": Study("single_top", 1500, 17, folding={"foldcsi": 5, "foldy": 5}),
+    "zjet-folded": Study("zjet", 600, 8, folding={"foldcsi": 2, "foldy": 5, "foldphi": 2}),
     "single-top-weights": Study("single_top", 1000, 9, descriptions=WEIGHTS),
     "zjet-weights": Study("zjet", 500, 10, descriptions=WEIGHTS),
-    "weights-closure": Study(
-        "single_top", 12_000, 12, CORRECTED, points="1,5,1", descriptions=WEIGHTS
-    ),
+    "weights-closure": Study("single_top", 8000, 12, points="1,5,1", descriptions=WEIGHTS),
     "res": Study("dis", 40_000, 13, points="5,5,1", descriptions=weights([1, 41])),
 }
 

@@ -13,12 +13,14 @@ from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.text.tokens import Tokens
 from arcane_cli.generators.powheg.grids import Grid
 from arcane_cli.generators.powheg.random_numbers import LARGEST_SEED, random_numbers
-from arcane_cli.generators.powheg.spill import slices
+from arcane_cli.generators.powheg.spill import Table, slices
+from arcane_cli.method.unweighting.rejection import hashed_uniforms
 
 _MARK = b"#rwgt"
 _FIELDS = ("type", "index", "contribution", "seed", "n1", "n2")
 _FROM_BORN_POINT, _LAST_TYPE = 1, 3  # the other two are remnants, which hide nothing
 _BILLION = 10**9
+COLUMNS = 7  # of `Draws.as_table`
 _AT_ONCE, EVENTS_IN_A_BATCH = 8192, 1 << 17
 # An event with no particles. POWHEG prints weight · new / old, so with both at 1 it prints `new`.
 _STUB = b"<event>\n0 1 1 1 1 1\n#rwgt 1 %d 1 %d %d %d\n</event>\n"
@@ -54,6 +56,12 @@ class Draws:
 
     def __getitem__(self, rows: IntArray | BoolArray | slice) -> Draws:
         return Draws(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def lots(self) -> FloatArray:
+        """For each, a number in [0, 1) that has nothing to do with its point."""
+        return hashed_uniforms(
+            self.place.view(np.uint64) * np.uint64(LARGEST_SEED) + self.seed.view(np.uint64)
+        )
 
     def with_flavour(self, flavour: int) -> Draws:
         return replace(self, flavour=np.full(len(self), flavour))
@@ -91,6 +99,17 @@ class Rows(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, rows: slice) -> Draws: ...
+
+
+@dataclass(frozen=True)
+class Stored:
+    table: Table
+
+    def __len__(self) -> int:
+        return self.table.rows
+
+    def __getitem__(self, rows: slice) -> Draws:
+        return Draws.of_table(self.table.read(rows))
 
 
 @dataclass(frozen=True)

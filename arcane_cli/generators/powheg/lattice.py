@@ -20,7 +20,7 @@ from arcane_cli.generators.powheg.grids import CELLS, HIDDEN, Grid
 Points = tuple[int, ...]  # in ξ, y and φ
 
 _VARIABLES = ("xi", "y", "phi")
-_FEW_NEGATIVE = 0.02
+_FEW_NEGATIVE, _FEWEST_PATHWAYS = 0.02, 10
 # With POWHEG's own folding counted in
 _FOR_FEW_NEGATIVE, _FOR_MANY_NEGATIVE = (10, 1, 1), (5, 5, 5)
 
@@ -133,14 +133,14 @@ class _Axis:
 
 
 def _usual_points(grid: Grid, choices: list[list[int]]) -> Points:
-    """The fewest that fill the wanted lattice. If POWHEG has filled it, the cheapest lattice."""
+    """The fewest that fill the wanted lattice. If those are under ten, y gets more."""
     folds = grid.folds[list(HIDDEN)].tolist()
     few = grid.negative_share < _FEW_NEGATIVE and max(folds) == 1
     wanted = zip(choices, folds, _FOR_FEW_NEGATIVE if few else _FOR_MANY_NEGATIVE, strict=True)
-    points = tuple(min(n for n in allowed if n * fold >= least) for allowed, fold, least in wanted)
-    if max(points) > 1:
-        return points
-    return min((each for each in product(*choices) if max(each) > 1), key=math.prod, default=points)
+    xi, y, phi = (min(n for n in each if n * fold >= least) for each, fold, least in wanted)
+    if xi * y * phi < _FEWEST_PATHWAYS:
+        y = min((n for n in choices[1] if n > y), default=y)
+    return xi, y, phi
 
 
 def _divisors(number: int) -> list[int]:

@@ -96,7 +96,9 @@ class Records:
                 setup.lattice,
                 len(setup.lattice) * (2 + len(variations.full)) + len(variations.cheap),
                 nominal,
-                None if setup.corrects_excess else Excess.replayed(setup, draws, run),
+                None
+                if setup.corrects_excess
+                else Excess.replayed(setup, draws, nominal, spill, run),
                 FullVariations.replayed(setup, variations, draws, run),
                 CheapVariations.replayed(setup, variations, draws, run),
             )

@@ -13,14 +13,14 @@ from arcane_cli.arrays import IntArray
 from arcane_cli.errors import BlockFault
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.source import LheSource
-from arcane_cli.generators.powheg.draws import Draws, read_draws
+from arcane_cli.generators.powheg.draws import COLUMNS, Draws, read_draws
 from arcane_cli.generators.powheg.spill import Spill, Table, new_spill
 
 EVENTS_IN_A_ROUND = 100_000
 # Each start of POWHEG draws again all random numbers before the round's first event. So rounds grow
 # until that is at most this many for each event, which take less time than the quickest replay.
 SKIPPED_FOR_EACH_EVENT = 5000
-_COLUMNS = 8
+_COLUMNS = COLUMNS + 1  # and where the event ends
 
 
 @dataclass

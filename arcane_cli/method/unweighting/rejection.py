@@ -47,8 +47,11 @@ def uniforms(key: int, first_position: int, file_weight: FloatArray) -> FloatArr
     """
     position = np.arange(first_position, first_position + len(file_weight), dtype=np.uint64)
     state = _mix(np.uint64(key) + position * np.uint64(0x9E3779B97F4A7C15))
-    bits = _mix(state ^ _mix(np.ascontiguousarray(file_weight).view(np.uint64)))
-    return (bits >> np.uint64(11)).astype(np.float64) * 2.0**-53
+    return hashed_uniforms(state ^ _mix(np.ascontiguousarray(file_weight).view(np.uint64)))
+
+
+def hashed_uniforms(words: NDArray[np.uint64]) -> FloatArray:
+    return (_mix(words) >> np.uint64(11)).astype(np.float64) * 2.0**-53
 
 
 def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:

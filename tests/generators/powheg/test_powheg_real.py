@@ -66,6 +66,7 @@ def test_the_excess_that_we_find_is_the_one_that_powheg_puts_in_its_weights(tmp_
     folder = made(tmp_path / "without", process, ubexcess_correct=None, **settings)
     found, accepted = [], Excess.accepted
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("arcane_cli.generators.powheg.excess.NEAR_THE_BOUND", 0)
         patch.setattr(Excess, "accepted", lambda *a: found.append(accepted(*a)) or found[-1])
         source, path = str(folder / "pwgevents.lhe"), str(program(process))
         generate(Mending(source, folder, path, (2, 1, 1), 2, 600, False), str(folder / "out.lhe"))

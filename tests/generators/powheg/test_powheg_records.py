@@ -20,7 +20,10 @@ from powheg_toy import (
 from sherpa_closure import LIMIT
 from support import arcane, read_events, weights_of
 
+from arcane_cli.generators.interface import generate
+from arcane_cli.generators.powheg import excess
 from arcane_cli.generators.powheg.random_numbers import random_numbers
+from arcane_cli.generators.powheg.run import Mending
 
 
 class Event(NamedTuple):
@@ -193,15 +196,39 @@ def test_a_loop_that_remembers_the_point_before_keeps_the_value_that_the_event_h
 def test_the_density_lacks_the_excess_over_the_bound_unless_the_weight_has_it(mended, fast):
     grids = {"pwggrid.dat": grid_file(bound=15, ratio=2)}
     events = mended((2, 2, 1), 300, grids=grids, ubexcess_correct=None, fastbtlbound=fast)
-    accepted = []
+    true, found = [], []
     for _, record, taken, f, total, bound, _ in events:
         # Densities are known up to a factor, which a pathway far below the bound fixes.
         if (total / bound).min() < 0.15:
             low = (total / bound).argmin()
-            accepted.append(min(1, bound[taken] / total[taken]))
-            density = record[4 + low] * abs(f[taken] / f[low]) * accepted[-1]
-            assert record[3] == pytest.approx(density, rel=1e-7)
-    assert sum(share < 0.9 for share in accepted) > 10
+            true.append(max(1, total[taken] / bound[taken]))
+            found.append(record[4 + low] * abs(f[taken] / f[low]) / record[3])
+    assert sum(each > 1.1 for each in true) > 10
+    assert np.mean(np.isclose(found, true, rtol=1e-7)) > 0.95
+
+
+def test_an_excess_that_the_born_terms_hide_is_found_by_chance_and_without_bias(
+    tmp_path, monkeypatch
+):
+    """With no event taken to be near its bound, the 4 % that are examined stand for all."""
+    run = ToyRun.made(tmp_path, 5000, {"pwggrid.dat": grid_file(bound=8)}, ubexcess_correct=None)
+    inverses, accepted = [], excess.Excess.accepted
+
+    def noted(*arguments):
+        exact, rough = accepted(*arguments)
+        inverses[-1] = np.append(inverses[-1], 1 / exact)
+        return exact, rough
+
+    monkeypatch.setattr(excess.Excess, "accepted", noted)
+    for near in (0, math.inf):
+        inverses.append([])
+        monkeypatch.setattr(excess, "NEAR_THE_BOUND", near)
+        asked = Mending(str(run.events), run.folder, None, (2, 1, 1), 1, 60, False)
+        generate(asked, str(tmp_path / "out.lhe"))
+    true, sampled = (np.array(each) - 1 for each in inverses)
+    error = sampled.std() / math.sqrt(len(sampled))
+    assert np.mean(sampled > 0) < 0.05 < 0.5 < np.mean(true > 0)
+    assert abs(sampled.mean() - true.mean()) < LIMIT * error < 0.75 * true.mean()
 
 
 def test_random_numbers_are_those_of_drawing_one_after_the_other():
