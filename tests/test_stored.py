@@ -112,3 +112,21 @@ def test_an_output_that_kept_xsecup_has_the_error_of_its_weights():
     step = found.as_dict()["files"][0]["applied"][0]
     assert found.before.events == 60
     assert found.cross_section_error >= float(step["after_cross_section_error"]) * 0.999 > 0.01
+
+
+def test_variations_by_ratio_get_that_multiple_of_the_nominal_correction(tmp_path):
+    source, out = STORED / "records_v3.lhe.gz", tmp_path / "out.lhe"
+    reweight(source, out, unweight=False, keep_history=True)
+    names = (None, W_MC, W_DELTA, f"{W_DELTA}_1", f"{W_DELTA}_11")
+    assert_same_weights(out, "output_v3.lhe.gz", names)
+    texts = gzip.decompress(source.read_bytes()).decode().split("<event>")[1:]
+    ratios = [float(text.split()[-2]) if "#arcane" in text else 0 for text in texts[:-1]]
+    nominal, last = (weights_of(read_events(out), name)[:-1] for name in names[2::2])
+    assert np.count_nonzero(nominal) > 20
+    assert last == pytest.approx(nominal * ratios, abs=1e-9)
+
+    reweight(STORED / "records_v3.root", tmp_path / "out.root", unweight=False, keep_history=True)
+    with uproot.open(tmp_path / "out.root") as file:
+        (tree,) = (each for each in file.values() if hasattr(each, "arrays"))
+        assert tree["arcane_w_delta_11"].array(library="np")[:-1] == pytest.approx(last, abs=1e-6)
+    assert stats(STORED / "output_v3.lhe.gz").before.events == 40

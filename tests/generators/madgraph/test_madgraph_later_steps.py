@@ -99,7 +99,7 @@ def test_the_cards_systematics_gets_scale_weights_with_corrections_of_their_own(
     ours, theirs = (weights(place / "whole.lhe") for place in (tmp_path, folder))
     header = (tmp_path / "whole.lhe").read_text().partition("<init>")[0]
     assert "tag=" not in header
-    (doubled,) = re.findall(r'<weight id="(\d+)" MUR="2.0" MUF="2.0"', header) or [header[-4000:]]
+    (doubled,) = re.findall(r'<weight id="(\d+)" MUR="2.0" +MUF="2.0"', header)
     size = np.abs(theirs[W_MC][0])
     assert ours[doubled] == pytest.approx(theirs["1005"], abs=0.02 * size)
     assert np.abs(ours[doubled] - weights(tmp_path / "events.lhe")[doubled] * 300).max() > size

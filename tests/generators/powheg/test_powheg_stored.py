@@ -1,10 +1,11 @@
-"""Files that the real POWHEG-BOX-V2 wrote, for the card z.input with a short integration."""
+"""Files that the real POWHEG wrote, for the cards z.input and dis.input."""
 
 import gzip
 import re
 
 import numpy as np
 import pytest
+from scipy.stats import spearmanr
 from support import PROJECT, W_MC, arcane, read_events, weights_of
 
 from arcane_cli.formats.table import open_source
@@ -77,3 +78,19 @@ def test_stored_records_give_the_mean_sign_of_their_pathways(tmp_path):
     events = read_events(tmp_path / "out.lhe")
     assert weights_of(events) == pytest.approx(np.abs(weights_of(events, W_MC)) * signs)
     assert min(weights_of(events, W_MC)) < 0
+
+
+def test_a_grid_of_powheg_box_res_agrees_with_its_events():
+    """The incoming parton's momentum rises with the first variable."""
+    folder = STORED.with_name("powheg_res")
+    with open_source(str(folder / "pwgevents.lhe"), ReadOptions()) as source:
+        card = Card.find(source.header.text, "pwgevents.lhe", folder)
+        draws = Draws.joined([read_draws(source.load(chunk), 0) for chunk in source.chunks()])
+    (grid,) = candidate_grids(folder, card, folder)
+    assert (grid.is_res, grid.draws_history, grid.dimensions) == (True, False, 7)
+    assert grid_files(grid)["pwgfullgrid-btl.dat"] == (folder / "pwggrid-btl.dat").read_bytes()
+    assert (np.diff(grid.edges, axis=0) > 0).all()
+    assert 0.08 < grid.negative_share < 0.15
+    events = read_events(folder / "pwgevents.lhe")
+    momenta = [events[place].particles[1].e for place in draws.event]
+    assert spearmanr(draws.cells(grid)[:, 0], momenta).statistic > 0.7
