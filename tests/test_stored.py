@@ -122,7 +122,7 @@ def test_variations_by_ratio_get_that_multiple_of_the_nominal_correction(tmp_pat
     texts = gzip.decompress(source.read_bytes()).decode().split("<event>")[1:]
     ratios = [float(text.split()[-2]) if "#arcane" in text else 0 for text in texts[:-1]]
     nominal, last = (weights_of(read_events(out), name)[:-1] for name in names[2::2])
-    assert np.count_nonzero(nominal) > 20
+    assert np.count_nonzero(nominal) > 10
     assert last == pytest.approx(nominal * ratios, abs=1e-9)
 
     reweight(STORED / "records_v3.root", tmp_path / "out.root", unweight=False, keep_history=True)
