@@ -21,7 +21,7 @@ from arcane_cli.method.redistribution.view import RedistributionFunction, view_o
 
 _SUM_TOLERANCE = 1e-11
 CANCELLED = 1e-8
-_RULES = f"{manual_page('plugins')} gives the rules for g."
+_RULES = f"{manual_page('api')} gives the rules for g."
 _MEND_FUNCTION = f"That would bias the sample. {_RULES}"
 
 

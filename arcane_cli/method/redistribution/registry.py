@@ -62,8 +62,8 @@ def _load(name: str, load: Callable[[], Any]) -> RedistributionFunction:
     except (Exception, SystemExit) as error:
         raise UsageError(
             f"cannot load the strategy {name}: {type(error).__name__}: {error}\n"
-            f"{manual_page('plugins')} shows how to write one."
+            f"{manual_page('api')} shows how to write one."
         ) from error
     if not callable(function):
-        raise UsageError(f"the strategy {name} is not a function.\nSee {manual_page('plugins')}.")
+        raise UsageError(f"the strategy {name} is not a function.\nSee {manual_page('api')}.")
     return cast(RedistributionFunction, function)
