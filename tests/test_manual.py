@@ -16,6 +16,8 @@ from arcane_cli.cli import COMMANDS
 from arcane_cli.manual import manual_page
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+# These need their generator, so generators/ runs their examples.
+GENERATING = ("gridpack", "gridpack-job", "madgraph", "powheg", "sherpa")
 # test_examples.py checks the first against its programs, and generators/madgraph runs the second.
 ELSEWHERE = (("recording.md", "python"), ("tutorial.md", "python"))
 
@@ -46,10 +48,7 @@ def test_the_blocks_of_a_page_run_in_order(tmp_path, page):
         run(language, code, tmp_path)
 
 
-# These need their generator, so generators/ runs their examples.
-@pytest.mark.parametrize(
-    "command", ["", *(name for name in COMMANDS if name not in ("madgraph", "powheg", "sherpa"))]
-)
+@pytest.mark.parametrize("command", ["", *(name for name in COMMANDS if name not in GENERATING)])
 def test_each_help_ends_in_an_example_that_runs_in_an_empty_folder(tmp_path, command):
     example = arcane(*command.split(), "--help").stdout.decode().partition("Example:\n")[2]
     assert f"arcane {command}" in example.splitlines()[-1]

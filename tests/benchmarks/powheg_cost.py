@@ -26,15 +26,15 @@ class Case:
     folding: dict
     folded_events: int
     events: int
-    points: str
+    lattices: tuple
     descriptions: dict = field(default_factory=dict)
 
 
 _SINGLE_TOP = "single_top", {"foldcsi": 5, "foldy": 5}
 CASES = {
-    "single-top": Case(*_SINGLE_TOP, 2500, 10_000, "1,5,1"),
-    "single-top-weights": Case(*_SINGLE_TOP, 400, 2500, "1,5,1", weights(range(43))),
-    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 600, 3000, "5,5,1"),
+    "single-top": Case(*_SINGLE_TOP, 2500, 10_000, ("1,5,1", "1,5,5")),
+    "single-top-weights": Case(*_SINGLE_TOP, 400, 1500, ("1,5,1", "1,5,5"), weights(range(43))),
+    "z-minnlo": Case("z_minnlo", {"foldcsi": 5, "foldy": 2, "foldphi": 2}, 600, 3000, ("5,5,1",)),
 }
 _POINTS_OF_INTEGRATION = 100, 500
 
@@ -96,9 +96,10 @@ def compare(case, scratch):
     theirs = report("folded", seconds, folded / "pwgevents.lhe")
     seconds = generate(plain, process, grids[1], case.events, case.descriptions)
     report("plain", seconds, plain / "pwgevents.lhe")
-    own, replays = mend(plain, process, case.points)
-    ours = report(case.points, total := seconds + own + replays, plain / "out.lhe")
-    print(f"  {ours / theirs:.2f} of the folding's time; arcane's own share is {own / total:.1%}")
+    for points in case.lattices:
+        own, replays = mend(plain, process, points)
+        ours = report(points, total := seconds + own + replays, plain / "out.lhe")
+        print(f"  {ours / theirs:.2f} of the folding's time, {own / total:.1%} of it in arcane")
     if not case.descriptions:
         each = [integration(scratch, process, folder) for folder in grids]
         print("  integration, for each point: {:.1f} ms folded, {:.2f} ms plain".format(*each))

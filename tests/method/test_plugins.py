@@ -61,7 +61,7 @@ def test_a_plugin_is_applied_and_its_printing_stays_out_of_the_events(strategy, 
     ],
 )
 def test_a_bad_g_is_refused(body, cause, toy, tmp_path):
-    with pytest.raises(InputError, match=f"(?s)event 1 .*{cause}.*docs/plugins.md"):
+    with pytest.raises(InputError, match=f"(?s)event 1 .*{cause}.*docs/api.md"):
         _reweight(toy, tmp_path, body)
     assert not (tmp_path / "out.lhe").exists()
 
