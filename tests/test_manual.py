@@ -17,7 +17,7 @@ from arcane_cli.manual import manual_page
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 # These need their generator, so generators/ runs their examples.
-GENERATING = ("gridpack", "gridpack-job", "madgraph", "powheg", "sherpa")
+GENERATING = ("gridpack", "madgraph", "powheg", "sherpa")
 # test_examples.py checks the first against its programs, and generators/madgraph runs the second.
 ELSEWHERE = (("recording.md", "python"), ("tutorial.md", "python"))
 
