@@ -28,7 +28,7 @@ def make_with_sherpa(name, events, card, seed):
 
 def make_with_powheg(name, events, process, seed):
     sys.path.insert(0, str(HERE.parent / "tests"))
-    from powheg_runs import generated, program
+    from helpers.powheg_runs import generated, program
 
     source = generated(process, events, seed) / "pwgevents.lhe"
     options = ["--program", program(process), "--points", "5,5,2", "--jobs", "2"]

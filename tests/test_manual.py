@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import PROJECT, arcane
+from helpers.support import PROJECT, arcane
 
 import arcane_cli
 from arcane_cli import recording

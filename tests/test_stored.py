@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 import uproot
-from support import PROJECT, W_DELTA, W_MC, read_events, weights_of
+from helpers.support import PROJECT, W_DELTA, W_MC, read_events, weights_of
 
 from arcane_cli import check, reweight, stats, unweight
 

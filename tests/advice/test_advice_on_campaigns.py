@@ -3,12 +3,11 @@
 import re
 from pathlib import Path
 
-import producer_files as files
 import pytest
-import shard_files
-import toys
-from following_advice import advice, follow, run, sigma, write
-from hepmc_files import read
+from helpers import producer_files as files
+from helpers import shard_files, toys
+from helpers.following_advice import advice, follow, run, sigma, write
+from helpers.hepmc_files import read
 
 
 @pytest.mark.parametrize("command", ["stats", "merge -o out.lhe"])

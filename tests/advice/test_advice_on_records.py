@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import toys
-from following_advice import advice, follow, mean_of, run, sigma, stats, write
-from format2_toy import NOMINAL, VARIATIONS, Folded
+from helpers import toys
+from helpers.following_advice import advice, follow, mean_of, run, sigma, stats, write
+from helpers.format2_toy import NOMINAL, VARIATIONS, Folded
 
 
 def with_variation(toy, values, **options):

@@ -4,12 +4,12 @@ import re
 
 import awkward as ak
 import numpy as np
-import producer_files as files
 import pytest
-import root_files
 import uproot
-from following_advice import advice, follow, run, sigma, stats, write
-from support import event_text, file_text
+from helpers import producer_files as files
+from helpers import root_files
+from helpers.following_advice import advice, follow, run, sigma, stats, write
+from helpers.support import event_text, file_text
 
 WEIGHTS = files.spread(400, 500)
 

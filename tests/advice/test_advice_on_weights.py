@@ -5,11 +5,11 @@ import shlex
 from pathlib import Path
 
 import numpy as np
-import producer_files as files
 import pytest
-from following_advice import advice, follow, mean_of, run, sigma, stats, write
-from hepmc_files import read, sample_text
-from support import event_text, file_text, plain_text, read_events, weights_of
+from helpers import producer_files as files
+from helpers.following_advice import advice, follow, mean_of, run, sigma, stats, write
+from helpers.hepmc_files import read, sample_text
+from helpers.support import event_text, file_text, plain_text, read_events, weights_of
 
 WEIGHTS = files.spread(400, 500)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from honest_files import KINDS, margins
+from helpers.honest_files import KINDS, margins
 
 
 def main(files=20_000, largest=10_000, seed=1):

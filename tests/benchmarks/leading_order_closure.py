@@ -15,7 +15,7 @@ import yaml
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from sherpa_runs import SOURCE, prepared, write_card
+from helpers.sherpa_runs import SOURCE, prepared, write_card
 
 from arcane_cli.generators.interface import generate
 from arcane_cli.generators.sherpa import run

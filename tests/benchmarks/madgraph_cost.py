@@ -12,8 +12,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from madgraph_runs import PLAIN, WORK, plain_folder, script, set_in_run_card, use_lhapdf
-from support import COMMAND, arcane, stats_json
+from helpers.madgraph_runs import PLAIN, WORK, plain_folder, script, set_in_run_card, use_lhapdf
+from helpers.support import COMMAND, arcane, stats_json
 
 # Script, events, and whether to run MadGraph's folding too
 CASES = {

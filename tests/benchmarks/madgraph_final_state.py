@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from madgraph_observables import PARTONS, colour_flow, event_texts, particles_in, weights_in
+from helpers.madgraph_observables import PARTONS, colour_flow, event_texts, particles_in, weights_in
 
 
 def distance(a, b):

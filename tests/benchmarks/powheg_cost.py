@@ -16,8 +16,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from powheg_runs import copy_of, integrated, program, weights, with_weights, write_card
-from support import COMMAND, stats_json
+from helpers.powheg_runs import copy_of, integrated, program, weights, with_weights, write_card
+from helpers.support import COMMAND, stats_json
 
 
 @dataclass(frozen=True)

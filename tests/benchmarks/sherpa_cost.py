@@ -11,7 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from sherpa_runs import (
+from helpers.sherpa_runs import (
     COMPLETE,
     HUNDRED_VARIATIONS,
     LEADING_COLOUR,

@@ -1,7 +1,7 @@
 """The long closure tests behind docs/madgraph-validation.md: `make validate-madgraph`.
 
 Name some studies to run only those. Finished shards are kept in the work folder, and used again
-until the code, the script or MadGraph changes. madgraph_closure.py states the rule.
+until the code, the script or MadGraph changes. helpers/closure.py states the rule.
 """
 
 import argparse
@@ -15,10 +15,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from madgraph_closure import BORN_PARTONS, Sample
-from madgraph_runs import WORK, generate, prepared, script
-from sherpa_closure import LIMIT
-from support import PROJECT, arcane
+from helpers.closure import LIMIT
+from helpers.madgraph_runs import WORK, generate, prepared, script
+from helpers.madgraph_sample import BORN_PARTONS, Sample
+from helpers.support import PROJECT, arcane
 from validate_sherpa import f_neg_text
 
 from arcane_cli.generators.workspace import digest_of
@@ -57,7 +57,7 @@ def shard(name, study, seed):
     ready = prepared(script(study.script))
     folders = (PROJECT / "arcane_cli/generators/madgraph", PROJECT / "arcane_cli/method")
     code = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
-    code += sorted(PROJECT.glob("tests/*_observables.py"))
+    code += sorted(PROJECT.glob("tests/helpers/*_observables.py"))
     inputs = [
         ready.runnable.parent.name.encode(),
         repr(study).encode(),

@@ -1,7 +1,7 @@
 """The studies behind docs/powheg-validation.md: `make validate-powheg`.
 
 Name some studies to run only those. POWHEG's own events are kept in the work folder, and used
-again; arcane's are made anew each time. powheg_closure.py states the rule.
+again; arcane's are made anew each time. helpers/closure.py states the rule.
 """
 
 import argparse
@@ -14,10 +14,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from powheg_closure import Sample, mend_with_fault, shown_in
-from powheg_runs import generated, integrated, program, showered, weights
-from sherpa_closure import LIMIT
-from support import arcane
+from helpers.closure import LIMIT
+from helpers.powheg_runs import generated, integrated, program, showered, weights
+from helpers.powheg_sample import Sample, mend_with_fault, shown_in
+from helpers.support import arcane
 from validate_sherpa import f_neg_text
 
 CORRECTED = {"ubexcess_correct": 1}

@@ -14,8 +14,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from sherpa_closure import LIMIT, Sample
-from sherpa_runs import COMPLETE, LEADING_COLOUR, SEVEN_SCALES, UNWEIGHTED, WORK, write_card
+from helpers.closure import LIMIT
+from helpers.sherpa_runs import COMPLETE, LEADING_COLOUR, SEVEN_SCALES, UNWEIGHTED, WORK, write_card
+from helpers.sherpa_sample import Sample
 
 
 @dataclass(frozen=True)

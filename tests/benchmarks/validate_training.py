@@ -16,8 +16,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-import toy_samples as toys
-from support import COMMAND, arcane
+from helpers import toy_samples as toys
+from helpers.support import COMMAND, arcane
 
 from arcane_cli.method.sign_problem import Sums
 

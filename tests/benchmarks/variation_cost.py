@@ -13,7 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from format2_toy import NOMINAL, Folded
+from helpers.format2_toy import NOMINAL, Folded
 
 import arcane_cli
 

@@ -14,8 +14,8 @@ import time
 
 import numpy as np
 import pytest
-import toys
-from support import COMMAND, SAMPLE, arcane, stats_json
+from helpers import toys
+from helpers.support import COMMAND, SAMPLE, arcane, stats_json
 
 from arcane_cli import __version__
 from arcane_cli.cli import COMMANDS

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-import toys
-from support import PROJECT, SAMPLE, arcane, plain_text, read_events, weights_of
+from helpers import toys
+from helpers.support import PROJECT, SAMPLE, arcane, plain_text, read_events, weights_of
 
 from arcane_cli import check, reweight
 from arcane_cli.jobs.tables import number, percent

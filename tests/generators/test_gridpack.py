@@ -9,9 +9,9 @@ import tarfile
 
 import numpy as np
 import pytest
-from madgraph_runs import WORK, script, use_lhapdf
-from powheg_toy import ToyRun
-from support import W_MC, arcane, read_events, stats_json, weights_of
+from helpers.madgraph_runs import WORK, script, use_lhapdf
+from helpers.powheg_toy import ToyRun
+from helpers.support import W_MC, arcane, read_events, stats_json, weights_of
 
 from arcane_cli.generators.gridpack.job import to_generate
 

@@ -1,8 +1,8 @@
 """Pythia 8 showers and hadronises the generator's events, and finds their weights and σ."""
 
 import pytest
-from showering import shower
-from support import read_events, weights_of
+from helpers.showering import shower
+from helpers.support import read_events, weights_of
 
 import arcane_cli
 from arcane_cli.generators.ee.run import generate

@@ -3,8 +3,8 @@
 import numpy as np
 import pyhepmc
 import pytest
-from hepmc_files import read
-from support import SAMPLE, W_DELTA, W_MC, arcane
+from helpers.hepmc_files import read
+from helpers.support import SAMPLE, W_DELTA, W_MC, arcane
 
 import arcane_cli
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import shard_files as files
-from showering import shower
+from helpers import shard_files as files
+from helpers.showering import shower
 
 from arcane_cli.jobs.merging.job import merge_files
 from arcane_cli.options import ReadOptions

@@ -5,10 +5,10 @@ import gzip
 import numpy as np
 import pylhe
 import pytest
-from process_files import CASES, two_processes
+from helpers.process_files import CASES, two_processes
+from helpers.showering import shower
+from helpers.support import SAMPLE, W_DELTA, W_MC, arcane, read_events, shared, weights_of
 from scipy.stats import chi2
-from showering import shower
-from support import SAMPLE, W_DELTA, W_MC, arcane, read_events, shared, weights_of
 
 import arcane_cli
 

@@ -7,11 +7,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import producer_files as files
 import pytest
-from hepmc_files import producer_text, read
-from sherpa_runs import SEVEN_SCALES, WORK, write_card
-from support import arcane, stats_json
+from helpers import producer_files as files
+from helpers.hepmc_files import producer_text, read
+from helpers.sherpa_runs import SEVEN_SCALES, WORK, write_card
+from helpers.support import arcane, stats_json
 
 pytestmark = [pytest.mark.rivet, pytest.mark.timeout(900)]
 

@@ -1,7 +1,7 @@
 """Pythia does lose events in the files that arcane warns of, and in no others."""
 
 import pytest
-from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
+from helpers.lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
 
 pytestmark = pytest.mark.interop
 FILES = {

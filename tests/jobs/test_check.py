@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 import pytest
-import toys
-from honest_files import KINDS, margins, verdict_on
-from support import arcane, shared
+from helpers import toys
+from helpers.honest_files import KINDS, margins, verdict_on
+from helpers.support import arcane, shared
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import toys
-from honest_files import folded, sudakov_estimate, verdict_on
-from support import shared
+from helpers import toys
+from helpers.honest_files import folded, sudakov_estimate, verdict_on
+from helpers.support import shared
 
 import arcane_cli
 

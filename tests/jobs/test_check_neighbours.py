@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import toys
-from honest_files import verdict_on
+from helpers import toys
+from helpers.honest_files import verdict_on
 
 from arcane_cli.method.exactness.neighbours import Neighbours
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import toys
 import uproot
-from honest_files import verdict_on
-from support import arcane, file_text, shared
+from helpers import toys
+from helpers.honest_files import verdict_on
+from helpers.support import arcane, file_text, shared
 
 import arcane_cli
 from arcane_cli import ExactnessError, UsageError

@@ -11,9 +11,18 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import toys
-from honest_files import sudakov_estimate
-from support import SAMPLE, W_MC, arcane, event_text, file_text, plain_text, read_events, weights_of
+from helpers import toys
+from helpers.honest_files import sudakov_estimate
+from helpers.support import (
+    SAMPLE,
+    W_MC,
+    arcane,
+    event_text,
+    file_text,
+    plain_text,
+    read_events,
+    weights_of,
+)
 
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError, reweight
 from arcane_cli.jobs.reporting import figures

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import toy_samples as toys
-from support import SAMPLE, arcane, plain_text
+from helpers import toy_samples as toys
+from helpers.support import SAMPLE, arcane, plain_text
 
 from arcane_cli import ArcaneWarning, reweight, unweight
 from arcane_cli.jobs.passes.correctors import load_model

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-import toys
-from format2_toy import Folded
+from helpers import toys
+from helpers.format2_toy import Folded
 
 from arcane_cli import ArcaneWarning, InputError, reweight
 from arcane_cli.method.records.declaration import Declaration

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-import toy_samples as toys
-from onnx_models import Graph, onnx, random_network
+from helpers import toy_samples as toys
+from helpers.onnx_models import Graph, onnx, random_network
+from helpers.support import PROJECT, SAMPLE, W_DELTA, W_MC, arcane, read_events, weights_of
 from scipy import integrate, stats
-from support import PROJECT, SAMPLE, W_DELTA, W_MC, arcane, read_events, weights_of
 
 from arcane_cli import InputError, reweight
 from arcane_cli.method.records.declaration import Term

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from format2_toy import NOMINAL, VARIATIONS, Folded
-from onnx_models import random_network
-from support import W_DELTA, arcane, read_events, weights_of
+from helpers.format2_toy import NOMINAL, VARIATIONS, Folded
+from helpers.onnx_models import random_network
+from helpers.support import W_DELTA, arcane, read_events, weights_of
 
 from arcane_cli import reweight
 from arcane_cli.method.records.declaration import Declaration

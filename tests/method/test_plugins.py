@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 import pytest
-import toys
-from support import arcane, read_events, weights_of
+from helpers import toys
+from helpers.support import arcane, read_events, weights_of
 
 import arcane_cli
 from arcane_cli import InputError, MissingInputError, UsageError

@@ -3,9 +3,8 @@
 import numpy as np
 import pylhe
 import pytest
-import shard_files
-import toys
-from support import arcane, read_events, stated, stats_json, weights_of
+from helpers import shard_files, toys
+from helpers.support import arcane, read_events, stated, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import ReadOptions

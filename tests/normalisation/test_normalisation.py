@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pylhe
 import pytest
-import shard_files
-from support import event_text, file_text, plain_text, read_events, weights_of
+from helpers import shard_files
+from helpers.support import event_text, file_text, plain_text, read_events, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

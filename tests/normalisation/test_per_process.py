@@ -5,10 +5,10 @@ import gzip
 import numpy as np
 import pylhe
 import pytest
-import toys
 import uproot
-from process_files import CASES, two_processes
-from support import (
+from helpers import toys
+from helpers.process_files import CASES, two_processes
+from helpers.support import (
     W_DELTA,
     W_MC,
     arcane,

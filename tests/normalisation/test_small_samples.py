@@ -1,10 +1,9 @@
 """An error covers the negative weights that a sample could have missed, for any producer."""
 
-import hepmc_files
 import numpy as np
 import pytest
-import shard_files
-from support import arcane, plain_text, stated, stats_json
+from helpers import hepmc_files, shard_files
+from helpers.support import arcane, plain_text, stated, stats_json
 
 import arcane_cli
 from arcane_cli import ArcaneWarning

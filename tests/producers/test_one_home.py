@@ -4,7 +4,7 @@ import ast
 import re
 
 import pytest
-from support import PROJECT
+from helpers.support import PROJECT
 
 from arcane_cli.producers.table import PRODUCERS
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from powheg_files import around, write
-from support import arcane, read_events, stated, stats_json, weights_of
+from helpers.powheg_files import around, write
+from helpers.support import arcane, read_events, stated, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

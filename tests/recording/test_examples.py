@@ -8,8 +8,8 @@ import sys
 
 import numpy as np
 import pytest
+from helpers.support import PROJECT, read_events, weights_of
 from scipy import integrate, stats
-from support import PROJECT, read_events, weights_of
 
 import arcane_cli
 

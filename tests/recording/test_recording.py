@@ -8,9 +8,9 @@ import numpy as np
 import pylhe
 import pytest
 import uproot
+from helpers.support import read_events, weights_of
 from hypothesis import given
 from hypothesis import strategies as st
-from support import read_events, weights_of
 
 import arcane_cli
 from arcane_cli import InputError, UsageError

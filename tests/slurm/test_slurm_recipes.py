@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from local_slurm import local_slurm
-from sherpa_runs import WORK, write_card
-from support import PROJECT, arcane
+from helpers.local_slurm import local_slurm
+from helpers.sherpa_runs import WORK, write_card
+from helpers.support import PROJECT, arcane
 
 from arcane_cli import reweight, stats
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from hepmc_files import read
-from support import shared
+from helpers.hepmc_files import read
+from helpers.support import shared
 
 import arcane_cli
 from arcane_cli.formats.compression import codec_for_name

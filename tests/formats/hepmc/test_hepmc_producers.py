@@ -3,11 +3,11 @@
 import re
 
 import numpy as np
-import producer_files as files
 import pytest
-from hepmc_files import read, sample_text
-from producer_files import CENTRAL, LOOSE, SCALE_UP, TIGHT
-from support import arcane, stats_json
+from helpers import producer_files as files
+from helpers.hepmc_files import read, sample_text
+from helpers.producer_files import CENTRAL, LOOSE, SCALE_UP, TIGHT
+from helpers.support import arcane, stats_json
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

@@ -2,7 +2,7 @@ import gzip
 
 import numpy as np
 import pytest
-from hepmc_files import (
+from helpers.hepmc_files import (
     END,
     event_text,
     listing_text,
@@ -10,7 +10,7 @@ from hepmc_files import (
     sample_text,
     some_weights,
 )
-from support import arcane, stats_json
+from helpers.support import arcane, stats_json
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions, UsageError

@@ -3,8 +3,8 @@
 import numpy as np
 import pyhepmc
 import pytest
-from hepmc_files import event_text, listing_text, read
-from support import W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
+from helpers.hepmc_files import event_text, listing_text, read
+from helpers.support import W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import InputError, UsageError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hepmc_files import (
+from helpers.hepmc_files import (
     SHERPA_NAMES,
     event_text,
     listing_text,
@@ -15,7 +15,7 @@ from hepmc_files import (
     sample_text,
     some_weights,
 )
-from support import arcane
+from helpers.support import arcane
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

@@ -3,7 +3,7 @@
 import csv
 
 import pytest
-from support import shared
+from helpers.support import shared
 
 import arcane_cli
 from arcane_cli import InputError, ReadOptions

@@ -5,8 +5,8 @@ import lzma
 import tracemalloc
 
 import pytest
-import toys
-from support import arcane, event_text, file_text, plain_text, read_events
+from helpers import toys
+from helpers.support import arcane, event_text, file_text, plain_text, read_events
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

@@ -4,9 +4,17 @@ import re
 
 import numpy as np
 import pytest
-import toys
-from powheg_files import around, write
-from support import arcane, event_text, file_text, read_events, stated, stats_json, weights_of
+from helpers import toys
+from helpers.powheg_files import around, write
+from helpers.support import (
+    arcane,
+    event_text,
+    file_text,
+    read_events,
+    stated,
+    stats_json,
+    weights_of,
+)
 
 import arcane_cli
 from arcane_cli import InputError, ReadOptions, UsageError

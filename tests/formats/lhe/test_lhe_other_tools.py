@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 import pytest
-import toys
-from support import PROJECT, W_DELTA, arcane, read_events, stats_json, weights_of
+from helpers import toys
+from helpers.support import PROJECT, W_DELTA, arcane, read_events, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

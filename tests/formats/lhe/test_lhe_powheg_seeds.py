@@ -3,8 +3,8 @@
 import re
 
 import pytest
-import toys
-from support import arcane, event_text, file_text
+from helpers import toys
+from helpers.support import arcane, event_text, file_text
 
 LINES = (
     "#rwgt            1           3   20.283100000000001           17     4021           0\n",

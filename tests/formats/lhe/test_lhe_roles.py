@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pytest
-import toys
 import uproot
-from support import (
+from helpers import toys
+from helpers.support import (
     W_DELTA,
     W_MC,
     arcane,

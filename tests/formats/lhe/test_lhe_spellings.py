@@ -9,8 +9,8 @@ import sys
 import lz4.frame
 import numpy as np
 import pytest
-import toys
-from support import (
+from helpers import toys
+from helpers.support import (
     W_DELTA,
     W_MC,
     arcane,

@@ -1,10 +1,10 @@
 """A command that writes LHE names the first event at which Pythia would stop."""
 
 import pytest
-import toys
-from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
-from shard_files import write
-from support import arcane
+from helpers import toys
+from helpers.lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
+from helpers.shard_files import write
+from helpers.support import arcane
 
 import arcane_cli
 from arcane_cli import ArcaneWarning

@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-import toys
+from helpers import toys
+from helpers.support import event_text, file_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import event_text, file_text
 from test_lhe_spellings import CLEAN, SPELLINGS
 
 import arcane_cli

@@ -3,9 +3,9 @@
 import awkward as ak
 import numpy as np
 import pytest
-import root_files as files
 import uproot
-from support import SAMPLE, W_DELTA, W_MC, event_text, file_text, read_events, weights_of
+from helpers import root_files as files
+from helpers.support import SAMPLE, W_DELTA, W_MC, event_text, file_text, read_events, weights_of
 
 from arcane_cli import api
 from arcane_cli.errors import ArcaneWarning, InputError

@@ -5,9 +5,9 @@ import csv
 import awkward as ak
 import numpy as np
 import pytest
-import root_files as files
 import uproot
-from support import shared
+from helpers import root_files as files
+from helpers.support import shared
 
 from arcane_cli import api
 from arcane_cli.errors import InputError

@@ -4,9 +4,9 @@ import awkward as ak
 import fsspec
 import numpy as np
 import pytest
-import root_files as files
 import uproot
-from support import PROJECT, arcane
+from helpers import root_files as files
+from helpers.support import PROJECT, arcane
 
 from arcane_cli import api
 from arcane_cli.errors import ArcaneWarning, InputError, MissingInputError, UsageError

@@ -3,9 +3,9 @@
 import awkward as ak
 import numpy as np
 import pytest
-import root_files as files
 import uproot
-from support import arcane
+from helpers import root_files as files
+from helpers.support import arcane
 
 from arcane_cli import api
 from arcane_cli.errors import ArcaneWarning, InputError, UsageError

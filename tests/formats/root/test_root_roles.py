@@ -3,8 +3,8 @@
 import awkward as ak
 import numpy as np
 import pytest
-import root_files as files
-from support import arcane, shared
+from helpers import root_files as files
+from helpers.support import arcane, shared
 
 import arcane_cli
 from arcane_cli import ArcaneWarning

@@ -8,7 +8,7 @@ import numpy as np
 import pylhe
 import pytest
 import uproot
-from support import PROJECT, SAMPLE, arcane, read_events, stats_json, weights_of
+from helpers.support import PROJECT, SAMPLE, arcane, read_events, stats_json, weights_of
 
 from arcane_cli.cli.generate import generate as command
 from arcane_cli.generators.ee.run import BATCH_SIZE, generate

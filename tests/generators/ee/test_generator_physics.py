@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from benchmarks import validate_generator as validation
 from benchmarks.validate_generator import THRUST_EDGES, Sample, chi_square, histogram
+from helpers.support import arcane, read_events, shared, weights_of
 from scipy import integrate
-from support import arcane, read_events, shared, weights_of
 
 import arcane_cli
 from arcane_cli.generators.ee import hard_sampler, shower

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import uproot
+from helpers.support import arcane
 from scipy import stats
-from support import arcane
 
 from arcane_cli import reweight
 from arcane_cli.generators.ee.run import generate

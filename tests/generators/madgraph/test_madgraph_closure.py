@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from madgraph_closure import BORN_PARTONS, Sample
-from madgraph_runs import WORK, generate, script, use_lhapdf
-from sherpa_closure import LIMIT
-from support import PROJECT, arcane
+from helpers.closure import LIMIT
+from helpers.madgraph_runs import WORK, generate, script, use_lhapdf
+from helpers.madgraph_sample import BORN_PARTONS, Sample
+from helpers.support import PROJECT, arcane
 from test_manual import run
 
 pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]

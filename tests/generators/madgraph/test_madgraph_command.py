@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from madgraph_observables import event_texts
-from madgraph_runs import (
+from helpers.madgraph_observables import event_texts
+from helpers.madgraph_runs import (
     WORK,
     changed_plugin,
     plain_folder,
@@ -20,7 +20,7 @@ from madgraph_runs import (
     script,
     set_in_run_card,
 )
-from support import COMMAND, W_MC, arcane, read_events, stats_json, weights_of
+from helpers.support import COMMAND, W_MC, arcane, read_events, stats_json, weights_of
 
 from arcane_cli.errors import InputError
 from arcane_cli.generators import interface

@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 import pytest
-from madgraph_observables import event_texts, weights_in
-from madgraph_runs import generate, plain_folder, script, set_in_run_card, use_lhapdf
-from support import W_DELTA, W_MC, arcane, stats_json
+from helpers.madgraph_observables import event_texts, weights_in
+from helpers.madgraph_runs import generate, plain_folder, script, set_in_run_card, use_lhapdf
+from helpers.support import W_DELTA, W_MC, arcane, stats_json
 
 from arcane_cli.generators.madgraph.installation import Installation
 from arcane_cli.generators.madgraph.steps import run_options

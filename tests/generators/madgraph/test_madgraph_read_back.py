@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from madgraph_runs import prepared, script
+from helpers.madgraph_runs import prepared, script
 
 from arcane_cli.errors import InputError
 from arcane_cli.generators.madgraph.driver import CARDS

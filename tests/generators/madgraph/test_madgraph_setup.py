@@ -5,8 +5,8 @@ import os
 
 import numpy as np
 import pytest
-from madgraph_runs import SCRIPTS
-from support import W_MC, arcane, read_events, weights_of
+from helpers.madgraph_runs import SCRIPTS
+from helpers.support import W_MC, arcane, read_events, weights_of
 
 from arcane_cli.errors import ArcaneWarning, InputError
 from arcane_cli.generators.madgraph.annotating import annotate

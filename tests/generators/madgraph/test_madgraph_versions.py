@@ -5,8 +5,8 @@ import os
 import re
 
 import pytest
-from madgraph_runs import plain_folder, script
-from support import arcane
+from helpers.madgraph_runs import plain_folder, script
+from helpers.support import arcane
 
 from arcane_cli.errors import UsageError
 from arcane_cli.generators.madgraph import assumptions

@@ -10,8 +10,8 @@ import time
 import tracemalloc
 
 import pytest
-from powheg_toy import ToyRun, grid_file, install, res_grid_file
-from support import COMMAND, SAMPLE, arcane
+from helpers.powheg_toy import ToyRun, grid_file, install, res_grid_file
+from helpers.support import COMMAND, SAMPLE, arcane
 
 from arcane_cli.formats.table import open_source
 from arcane_cli.generators.interface import generate

@@ -7,7 +7,7 @@ import tarfile
 
 import numpy as np
 import pytest
-from powheg_runs import (
+from helpers.powheg_runs import (
     copy_of,
     generated,
     integrated,
@@ -17,7 +17,7 @@ from powheg_runs import (
     with_weights,
     write_card,
 )
-from support import arcane, read_events, stats_json, weights_of
+from helpers.support import arcane, read_events, stats_json, weights_of
 
 pytestmark = [pytest.mark.powheg, pytest.mark.timeout(3600)]
 

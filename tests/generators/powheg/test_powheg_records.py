@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import toy_pwhg_main
-from powheg_closure import FAULTS, Sample, mend_with_fault
-from powheg_toy import (
+from helpers.closure import LIMIT
+from helpers.powheg_sample import FAULTS, Sample, mend_with_fault
+from helpers.powheg_toy import (
     CELLS,
     REMNANT_SHARE,
     ToyRun,
@@ -17,8 +18,7 @@ from powheg_toy import (
     grid_file,
     res_grid_file,
 )
-from sherpa_closure import LIMIT
-from support import arcane, read_events, weights_of
+from helpers.support import arcane, read_events, weights_of
 
 from arcane_cli.generators.interface import generate
 from arcane_cli.generators.powheg import excess

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 import pytest
+from helpers.support import PROJECT, W_MC, arcane, read_events, weights_of
 from scipy.stats import spearmanr
-from support import PROJECT, W_MC, arcane, read_events, weights_of
 
 from arcane_cli.formats.table import open_source
 from arcane_cli.generators.powheg.card import Card

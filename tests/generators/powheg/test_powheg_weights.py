@@ -6,10 +6,10 @@ import tarfile
 
 import numpy as np
 import pytest
-from powheg_closure import Sample
-from powheg_toy import ToyRun, grid_file
-from sherpa_closure import LIMIT
-from support import arcane
+from helpers.closure import LIMIT
+from helpers.powheg_sample import Sample
+from helpers.powheg_toy import ToyRun, grid_file
+from helpers.support import arcane
 
 from arcane_cli.generators.powheg.variations import _settings_in
 

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from support import PROJECT, arcane
+from helpers.support import PROJECT, arcane
 
 from arcane_cli.errors import InputError, UsageError
 from arcane_cli.generators.sherpa.card import Card

@@ -10,8 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sherpa_runs import COMPLETE, SEVEN_SCALES, UNWEIGHTED, WORK, plain_sherpa, prepared, write_card
-from support import COMMAND, W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
+from helpers.sherpa_runs import (
+    COMPLETE,
+    SEVEN_SCALES,
+    UNWEIGHTED,
+    WORK,
+    plain_sherpa,
+    prepared,
+    write_card,
+)
+from helpers.support import COMMAND, W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
 
 pytestmark = [pytest.mark.sherpa, pytest.mark.timeout(900)]
 

@@ -6,7 +6,7 @@ import threading
 import time
 
 import pytest
-from support import PROJECT, arcane, stats_json
+from helpers.support import PROJECT, arcane, stats_json
 
 from arcane_cli.generators.sherpa.card import Card
 from arcane_cli.generators.sherpa.compiling import hepmc_flags

@@ -1,8 +1,9 @@
 """Short forms of the closure tests after Sherpa's shower. `make validate-sherpa` has the long."""
 
 import pytest
-from sherpa_closure import LIMIT, Sample
-from sherpa_runs import write_card
+from helpers.closure import LIMIT
+from helpers.sherpa_runs import write_card
+from helpers.sherpa_sample import Sample
 
 pytestmark = [pytest.mark.sherpa, pytest.mark.timeout(900)]
 

@@ -5,8 +5,8 @@ import os
 import subprocess
 
 import pytest
-from sherpa_runs import CAPPED, LIGHT_VETO, NO_EMISSION, WORK, generate, write_card
-from support import arcane
+from helpers.sherpa_runs import CAPPED, LIGHT_VETO, NO_EMISSION, WORK, generate, write_card
+from helpers.support import arcane
 
 from arcane_cli.generators.sherpa.installation import Installation
 

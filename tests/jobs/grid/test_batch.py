@@ -11,10 +11,9 @@ import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
-import shard_files
-import toys
 from distributed import Client
-from support import COMMAND, arcane, plain_text
+from helpers import shard_files, toys
+from helpers.support import COMMAND, arcane, plain_text
 
 import arcane_cli
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import toys
-from support import (
+from helpers import toys
+from helpers.support import (
     COMMAND,
     SAMPLE,
     arcane,

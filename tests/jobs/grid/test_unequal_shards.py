@@ -2,12 +2,10 @@
 
 import json
 
-import hepmc_files
 import numpy as np
-import producer_files
 import pytest
-import shard_files
-from support import arcane, read_events, stats_json, weights_of
+from helpers import hepmc_files, producer_files, shard_files
+from helpers.support import arcane, read_events, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 import pylhe
 import pytest
-import shard_files as files
-import toys
-from support import W_DELTA, W_MC, arcane, file_text, read_events, weights_of
+from helpers import shard_files as files
+from helpers import toys
+from helpers.support import W_DELTA, W_MC, arcane, file_text, read_events, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, UsageError

@@ -1,10 +1,10 @@
 """HepMC files as one listing, which HepMC3 itself reads back."""
 
 import numpy as np
-import producer_files as files
 import pytest
-from hepmc_files import producer_text, read, sample_text
-from support import arcane
+from helpers import producer_files as files
+from helpers.hepmc_files import producer_text, read, sample_text
+from helpers.support import arcane
 
 import arcane_cli
 from arcane_cli import InputError, UsageError

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import COMMAND, SAMPLE, arcane, read_events, stats_json, weights_of
+from helpers.support import COMMAND, SAMPLE, arcane, read_events, stats_json, weights_of
 
 from arcane_cli import api
 from arcane_cli.errors import InputError, UsageError

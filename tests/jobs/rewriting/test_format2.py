@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import uproot
-from format2_toy import NOMINAL, VARIATIONS, Folded
-from support import W_DELTA, W_MC, indices_of, read_events, weights_of
+from helpers.format2_toy import NOMINAL, VARIATIONS, Folded
+from helpers.support import W_DELTA, W_MC, indices_of, read_events, weights_of
 
 from arcane_cli import ArcaneWarning, ExactnessError, InputError, ReadOptions, reweight, unweight
 

@@ -5,8 +5,8 @@ import warnings
 
 import numpy as np
 import pytest
-import toys
-from support import arcane, indices_of, plain_text, read_events, weights_of
+from helpers import toys
+from helpers.support import arcane, indices_of, plain_text, read_events, weights_of
 
 from arcane_cli import ArcaneWarning, UsageError, reweight, unweight
 

@@ -4,8 +4,8 @@ import gzip
 
 import numpy as np
 import pytest
-import toys
-from support import (
+from helpers import toys
+from helpers.support import (
     SAMPLE,
     W_DELTA,
     W_MC,

@@ -3,12 +3,12 @@
 import re
 
 import numpy as np
-import producer_files as files
 import pytest
-import toys
-from hepmc_files import event_text as hepmc_event
-from hepmc_files import listing_text, read
-from support import arcane, event_text, file_text, read_events, weights_of
+from helpers import producer_files as files
+from helpers import toys
+from helpers.hepmc_files import event_text as hepmc_event
+from helpers.hepmc_files import listing_text, read
+from helpers.support import arcane, event_text, file_text, read_events, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError, ReadOptions

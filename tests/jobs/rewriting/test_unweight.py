@@ -4,9 +4,8 @@ import gzip
 
 import numpy as np
 import pytest
-import toys
-from scipy import stats as distributions
-from support import (
+from helpers import toys
+from helpers.support import (
     SAMPLE,
     arcane,
     event_text,
@@ -16,6 +15,7 @@ from support import (
     read_events,
     weights_of,
 )
+from scipy import stats as distributions
 
 import arcane_cli
 from arcane_cli import InputError, ReadOptions, UsageError

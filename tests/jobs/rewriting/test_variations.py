@@ -4,8 +4,16 @@ import re
 
 import numpy as np
 import pytest
-import toys
-from support import W_DELTA, W_MC, event_text, file_text, indices_of, read_events, weights_of
+from helpers import toys
+from helpers.support import (
+    W_DELTA,
+    W_MC,
+    event_text,
+    file_text,
+    indices_of,
+    read_events,
+    weights_of,
+)
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError

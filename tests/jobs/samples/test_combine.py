@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pytest
-import shard_files as files
 import uproot
-from support import PROJECT, arcane, read_events, shared, stats_json, weights_of
+from helpers import shard_files as files
+from helpers.support import PROJECT, arcane, read_events, shared, stats_json, weights_of
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import shard_files as files
-from support import PROJECT, arcane, stats_json
+from helpers import shard_files as files
+from helpers.support import PROJECT, arcane, stats_json
 
 from arcane_cli.formats.table import open_source
 from arcane_cli.generators.sherpa.card import Card

@@ -4,11 +4,10 @@ import warnings
 
 import numpy as np
 import pytest
-import shard_files as files
-import toy_samples
-import toys
 import uproot
-from support import arcane, file_text
+from helpers import shard_files as files
+from helpers import toy_samples, toys
+from helpers.support import arcane, file_text
 
 import arcane_cli
 from arcane_cli import ArcaneWarning, InputError

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from format2_toy import VARIATIONS, Folded
-from support import SAMPLE, arcane, stats_json
+from helpers.format2_toy import VARIATIONS, Folded
+from helpers.support import SAMPLE, arcane, stats_json
 
 from arcane_cli import ArcaneWarning, reweight, stats
 

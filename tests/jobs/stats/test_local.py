@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-import toys
-from support import (
+from helpers import toys
+from helpers.support import (
     SAMPLE,
     arcane,
     event_text,

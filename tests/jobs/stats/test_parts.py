@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import toys
-from support import SAMPLE, arcane, event_text, file_text, plain_text, shared, stats_json
+from helpers import toys
+from helpers.support import SAMPLE, arcane, event_text, file_text, plain_text, shared, stats_json
 
 from arcane_cli import ArcaneWarning, InputError, reweight, stats, unweight
 

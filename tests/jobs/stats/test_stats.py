@@ -4,8 +4,8 @@ import gzip
 
 import numpy as np
 import pytest
-import toys
-from support import SAMPLE, arcane, plain_text, stats_json
+from helpers import toys
+from helpers.support import SAMPLE, arcane, plain_text, stats_json
 
 from arcane_cli import Sums
 

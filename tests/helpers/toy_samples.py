@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import cos, exp, log, pi, sin, sqrt
-from support import event_text, file_text
 
 from arcane_cli.method.records.declaration import Declaration, Pathway, Term
 from arcane_cli.method.records.history import History, Records
+from helpers.support import event_text, file_text
 
 
 @dataclass(frozen=True)

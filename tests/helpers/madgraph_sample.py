@@ -1,21 +1,17 @@
-"""The closure test for MadGraph's records, at the LHE event and after Pythia's shower.
-
-The rule: for the nominal weight and for each variation, a bin is judged if at least 1,000 of its
-events change that weight. A study fails if the corrections of any such bin sum to more than 4 σ.
-"""
+"""MadGraph's events for the closure test, at the LHE event and after Pythia's shower."""
 
 import numpy as np
-import sherpa_closure
-from madgraph_observables import EDGES, after_shower, before_shower, event_texts, weights_in
-from sign_noise import sign_variance
-from support import W_MC, arcane
+
+from helpers.closure import UnweightedSample
+from helpers.madgraph_observables import EDGES, after_shower, before_shower, event_texts, weights_in
+from helpers.support import W_MC, arcane
 
 # TimeShower:nPartonsInBorn for each script
 BORN_PARTONS = {"top": 2, "gg_top": 2, "wjet": 1, "w_fxfx": -1, "small_fxfx": -1}
 BORN_PARTONS |= {"one_jet": -1, "two_jets": -1}
 
 
-class Sample(sherpa_closure.Sample):
+class Sample(UnweightedSample):
     edges = EDGES
 
     @classmethod
@@ -37,16 +33,6 @@ class Sample(sherpa_closure.Sample):
                 values.setdefault(name, np.full((len(before), showers), np.nan))
                 values[name][shown, shower] = column
         return cls(values, names, before, after)
-
-    def variance(self, weight):
-        """Where one sign is rare, one large correction makes up for many tiny ones.
-
-        A sample may lack it, and its variations then lack theirs too.
-        """
-        before, after = self.before[:, 0], self.after[:, 0]
-        missing = max(0, sign_variance(before, after) - ((after - before) ** 2).sum())
-        scale = np.abs(self.after[:, weight]).sum() / np.abs(after).sum()
-        return super().variance(weight) + scale**2 * missing
 
     def soft_f_neg(self, weight=0):
         """The part of f_neg that S and virtual events have after the correction."""

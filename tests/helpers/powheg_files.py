@@ -1,8 +1,9 @@
 """LHE files with POWHEG's header, as it and the experiments' scripts leave them."""
 
 import numpy as np
-from shard_files import drawn_events
-from support import file_text
+
+from helpers.shard_files import drawn_events
+from helpers.support import file_text
 
 
 def write(path, weights, xsecup, card="", *, named=None, cms=False, seed=1, idwtup=-4):

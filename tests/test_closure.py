@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from madgraph_closure import Sample
-from sherpa_closure import LIMIT
+from helpers.closure import LIMIT
+from helpers.madgraph_sample import Sample
 
 
 def sample(signs, means):

@@ -6,7 +6,6 @@ import subprocess
 from pathlib import Path
 
 import yaml
-from support import PROJECT
 
 from arcane_cli.generators import interface
 from arcane_cli.generators.sherpa import run
@@ -15,6 +14,7 @@ from arcane_cli.generators.sherpa.compiling import SOURCE
 from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.sherpa.preparing import prepare, seed_settings
 from arcane_cli.generators.workspace import Workspace
+from helpers.support import PROJECT
 
 CARDS = (PROJECT / "sample_data/sherpa", PROJECT / "tests/generators/sherpa/cards")
 WORK = Path(os.environ.get("SHERPA_WORK", PROJECT / "build" / "sherpa"))

@@ -9,7 +9,7 @@ import numpy as np
 import pylhe
 import pytest
 
-PROJECT = Path(__file__).resolve().parent.parent
+PROJECT = Path(__file__).resolve().parents[2]
 SAMPLE = PROJECT / "sample_data" / "ee_mcatnlo.lhe.gz"
 COMMAND = [sys.executable, "-m", "arcane_cli"]
 W_MC, W_DELTA = "EXTRA__ARCANE_W_MC", "EXTRA__ARCANE_W_DELTA"

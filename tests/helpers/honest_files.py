@@ -1,13 +1,13 @@
 """Honest samples of every awkward kind, judged in memory, to count false alarms."""
 
 import numpy as np
-import toys
 
 from arcane_cli.method.exactness.axes import Axes, RangeAxis, Shown
 from arcane_cli.method.exactness.tally import declared_axes, tally
 from arcane_cli.method.exactness.verdict import judge
 from arcane_cli.method.records.declaration import Pathway, Term
 from arcane_cli.method.records.history import History, Records
+from helpers import toys
 
 
 def verdict_on(toy, shown=None):

@@ -1,6 +1,6 @@
 """Odd spellings of one event, by whether Pythia 8 reads a file that holds one to its end."""
 
-from support import event_text, file_text
+from helpers.support import event_text, file_text
 
 PLAIN = event_text(1.0)
 _LINE = " 1 1 1 2 501 0 27.36 0. 36.48 45.6 0. 0. 9.\n"

@@ -4,7 +4,8 @@ import itertools
 
 import awkward as ak
 import numpy as np
-from support import W_DELTA, W_MC
+
+from helpers.support import W_DELTA, W_MC
 
 EDGES = {
     "boson p_T": [0, 1, 2, 3, 5, 8, 12, 20, 30, 45, 70, 120],

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from support import event_text, file_text
+
+from helpers.support import event_text, file_text
 
 
 @dataclass

@@ -7,8 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-from support import PROJECT, arcane
-
 from arcane_cli.generators import interface
 from arcane_cli.generators.madgraph import run
 from arcane_cli.generators.madgraph.cures import Cures
@@ -17,6 +15,7 @@ from arcane_cli.generators.madgraph.preparing import SOURCE, prepare
 from arcane_cli.generators.madgraph.qualifying import NO_JACOBIAN, changed_plugin
 from arcane_cli.generators.sherpa.installation import Installation
 from arcane_cli.generators.workspace import Workspace
+from helpers.support import PROJECT, arcane
 
 SCRIPTS = (PROJECT / "sample_data/madgraph", PROJECT / "tests/generators/madgraph/scripts")
 WORK = Path(os.environ.get("MADGRAPH_WORK", PROJECT / "build" / "madgraph"))

@@ -1,12 +1,15 @@
-"""The closure test: in each bin of each observable, the corrections must sum to 0."""
+"""The closure test of every generator: in each bin of each observable, the corrections sum to 0.
+
+The rule: for the nominal weight and for each variation, a bin is judged if at least 1,000 of its
+events change that weight. A sample fails if the corrections of any such bin sum to more than 4 σ.
+Each generator's `*_sample.py` observes its events, with none of arcane's readers.
+"""
 
 import itertools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from sherpa_observables import EDGES, after_pythia, after_sherpa
-from sherpa_runs import generate
-from support import arcane
 
 # An honest sample exceeds this in one of 100 bins less than once in 100 times.
 LIMIT = 4.0
@@ -36,16 +39,7 @@ class Sample:
     names: list
     before: np.ndarray  # event, weight
     after: np.ndarray
-    edges = EDGES
-
-    @classmethod
-    def made(cls, card, target, events, seed, *options, fault=None):
-        """Generates, reweights as a user would, and observes."""
-        generate(card, target, events, seed, fault)
-        out = target.with_stem("reweighted")
-        arcane("reweight", target, out, "--no-unweight", *options, *["--force"] * bool(fault))
-        seen = after_pythia(out, seed) if target.suffix == ".lhe" else after_sherpa(target, out)
-        return cls(*seen)
+    edges: ClassVar[dict]  # of each observable
 
     @classmethod
     def joined(cls, samples):
@@ -95,5 +89,42 @@ class Sample:
         return tuple(w[:, 0].sum() ** 2 / (w[:, 0] ** 2).sum() for w in (self.before, self.after))
 
 
+class UnweightedSample(Sample):
+    """From a generator whose weights are ±w, so that a new weight is the mean of the old one."""
+
+    def variance(self, weight):
+        """Where one sign is rare, one large correction makes up for many tiny ones.
+
+        A sample may lack it, and its variations then lack theirs too.
+        """
+        before, after = self.before[:, 0], self.after[:, 0]
+        missing = max(0, sign_variance(before, after) - ((after - before) ** 2).sum())
+        scale = np.abs(self.after[:, weight]).sum() / np.abs(after).sum()
+        return super().variance(weight) + scale**2 * missing
+
+
 def negative_share(weights):
     return np.maximum(-weights, 0).sum() / np.abs(weights).sum()
+
+
+def sign_variance(before, after):
+    """The variance of a normal law that is as unlikely as the true one to reach this sum.
+
+    If the correction is honest, the old sign was + with the chance (1 + W / |w|) / 2. Where one
+    sign is rare, the sum has a long tail on one side and a short one on the other. So we take the
+    chance of the sum that was seen from Chernoff's bound, and not from the variance alone.
+    """
+    size = np.abs(before[before != 0])
+    mean = (after[before != 0] / size).clip(-1, 1)
+    total, variance = (after - before).sum(), (size**2 * (1 - mean**2)).sum()
+    if total**2 <= variance or not variance:
+        return variance
+    with np.errstate(divide="ignore"):
+        plus, minus = np.log((1 + mean) / 2), np.log((1 - mean) / 2)
+
+    def exponent(t):
+        """Less the logarithm of E exp(t Σ W_Δ)."""
+        each = np.logaddexp(plus + t * size * (mean - 1), minus + t * size * (mean + 1))
+        return t * total - each.sum()
+
+    return total**2 / (2 * max(map(exponent, total / variance * np.geomspace(1 / 64, 64, 49))))

@@ -1,7 +1,8 @@
 """HepMC files whose weights and cross sections are as particular producers write them."""
 
 import numpy as np
-from hepmc_files import event_text, listing_text, sample_text
+
+from helpers.hepmc_files import event_text, listing_text, sample_text
 
 CENTRAL, TIGHT, LOOSE = (f"Weight_MERGING={scale}.000" for scale in (45, 30, 60))
 SCALE_UP = "MUF=2.0_MUR=2.0_MERGING=45.000"

@@ -1,7 +1,8 @@
 """LHE files of two processes, of 30 and 10 pb, each with a normalisation of its own."""
 
 import numpy as np
-from support import event_text, file_text
+
+from helpers.support import event_text, file_text
 
 # IDWTUP, then for each process: its events, its mean weight and its XSECUP.
 CASES = {

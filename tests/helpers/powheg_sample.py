@@ -1,9 +1,4 @@
-"""The closure test for POWHEG's records. None of it uses arcane's readers.
-
-The rule: a bin is judged if at least 1,000 of its events change their weight, and fails if their
-corrections sum to more than 4 σ. That holds for each variation too. The errors are those of
-MadGraph's closure test.
-"""
+"""POWHEG's events for the closure test, and the faults that it must see."""
 
 import gzip
 import itertools
@@ -11,9 +6,10 @@ import re
 import subprocess
 import sys
 
-import madgraph_closure
 import numpy as np
-from support import arcane
+
+from helpers.closure import UnweightedSample
+from helpers.support import arcane
 
 _MOMENTUM = [0, 1, 2, 3, 5, 8, 12, 20, 30, 45, 70, 120]
 _RAPIDITY = [-20, -3, -2, -1, 0, 1, 2, 3]
@@ -121,7 +117,7 @@ def shown_in(source, showered=None):
     return values
 
 
-class Sample(madgraph_closure.Sample):
+class Sample(UnweightedSample):
     edges = EDGES
 
     @classmethod

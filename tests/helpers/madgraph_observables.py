@@ -6,8 +6,9 @@ import re
 import zlib
 
 import numpy as np
-import sherpa_observables
-from sherpa_observables import BATCH, observe_batch
+
+from helpers import sherpa_observables
+from helpers.sherpa_observables import BATCH, observe_batch
 
 _EVERY_VALUE = list(range(-6, 1000))
 EDGES = sherpa_observables.EDGES | {

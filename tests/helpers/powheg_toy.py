@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from support import PROJECT, arcane
+
+from helpers.support import PROJECT, arcane
 
 SOURCE = PROJECT / "tests/generators/powheg/toy_pwhg_main.py"
 CELLS, DIMENSIONS, REMNANT_SHARE = 50, 5, 0.03

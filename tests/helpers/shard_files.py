@@ -1,7 +1,8 @@
 """Shards as MadGraph and Sherpa write them, with momenta drawn from a seed."""
 
 import numpy as np
-from support import file_text
+
+from helpers.support import file_text
 
 
 def drawn_events(weights, seed, *, process=1, jets=0, lepton=11, attributes=None, extra=None):

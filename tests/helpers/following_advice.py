@@ -6,9 +6,9 @@ import shlex
 
 import numpy as np
 from click.testing import CliRunner
-from support import read_events, weights_of
 
 from arcane_cli.cli import main
+from helpers.support import read_events, weights_of
 
 
 def write(name, text):

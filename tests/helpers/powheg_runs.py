@@ -7,8 +7,9 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from powheg_toy import weight_list
-from support import PROJECT
+
+from helpers.powheg_toy import weight_list
+from helpers.support import PROJECT
 
 WORK = Path(os.environ.get("ARCANE_POWHEG_WORK", PROJECT / "build/powheg")).absolute()
 PYTHIA = Path(os.environ.get("ARCANE_PYTHIA", PROJECT / ".venv/pythia"))

@@ -8,7 +8,8 @@ the shift takes out again. So with everything corrected, dσ/dv = a (2 + v) + b 
 from html import escape
 
 import numpy as np
-from support import event_text, file_text
+
+from helpers.support import event_text, file_text
 
 NOMINAL = (1.0, 1.0, 3.0)
 # The last two get one label, and have characters that XML escapes.

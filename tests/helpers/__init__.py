@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: files to read, generators to run, and the closure test."""
