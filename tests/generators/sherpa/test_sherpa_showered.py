@@ -1,11 +1,16 @@
 """Short forms of the closure tests after Sherpa's shower. `make validate-sherpa` has the long."""
 
+from dataclasses import replace
+
 import pytest
 from helpers.closure import LIMIT
 from helpers.sherpa_runs import write_card
 from helpers.sherpa_sample import Sample
 
 pytestmark = [pytest.mark.sherpa, pytest.mark.timeout(900)]
+
+U_QUARKS_ALONE = {"PARTICLE_DATA": {quark: {"Massive": True} for quark in (1, 3, 4, 5)}}
+QUICK_INTEGRATION = {"PSI": {"ITMIN": 3000, "ITMAX": 3000, "NOPT": 4, "MAXOPT": 1, "NPOWER": 0}}
 
 
 def sample(folder, card, events, *options, fault=None):
@@ -36,5 +41,14 @@ def test_a_coloured_born_closes(tmp_path):
     made = sample(tmp_path, "zjet", 5000)
     assert made.worst().pull < LIMIT, made.worst()
     # H events stay, and with so short an integration one of them can outweigh the sample.
+    before, after = made.where(made.after[:, 0] != made.before[:, 0]).f_neg()
+    assert after < before / 2
+
+
+def test_a_sample_merged_at_nlo_closes_and_gains(tmp_path):
+    card = write_card(tmp_path, "zjets", U_QUARKS_ALONE, QUICK_INTEGRATION)
+    made = Sample.made(card, tmp_path / "events.hepmc", 6000, 1)
+    assert made.worst().pull < LIMIT, made.worst()
+    assert replace(made, after=1.2 * made.after).worst().pull > LIMIT
     before, after = made.where(made.after[:, 0] != made.before[:, 0]).f_neg()
     assert after < before / 2
