@@ -20,6 +20,8 @@ CASES = {
     "dy": ("dy", 20_000, True),
     "one-subprocess": ("plain_dy", 5000, True),
     "hundred-pdfs": ("hundred_pdfs", 2000, False),
+    "top": ("top", 3000, False),
+    "fxfx": ("w_fxfx", 3000, False),
 }
 
 
