@@ -40,6 +40,8 @@ class FileInfo:
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)
     producer: Producer = field(default_factory=Producer)
     lost_declaration: bool = False  # its events have records, and its header says nothing of them
+    # For the weights that arcane looks up by name: from another spelling in the events to the id.
+    spellings: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 class Block(ABC):

@@ -23,7 +23,7 @@ from arcane_cli.method.records.declaration import W_DELTA_ID, W_MC_ID, own_colum
 from arcane_cli.producers.pythia import NO_CENTRAL_SCALE, merged_places, merging_scale
 
 _TRIALS = re.compile(r"(?i)((EXTRA|IRREG)\W*_*)?NTrials")
-_OURS = re.compile(rf"({W_MC_ID}|{W_DELTA_ID}\w*)$")
+_OURS = re.compile(rf"(?i)({W_MC_ID}$|{W_DELTA_ID})(\w*)$")
 _QUOTED = re.compile(rb'"([^"]*)"')
 
 
@@ -106,10 +106,10 @@ def hepmc2_names(line: bytes) -> list[str]:
 
 
 def meanings_of(names: Sequence[str]) -> list[str]:
-    """Distinct, with no padding, and with no prefix that a shower put on our weights."""
+    """Distinct and with no padding. Our weights lose a shower's prefix, and MadSpin's case."""
     meanings: dict[str, None] = {}
     for place, name in enumerate(map(str.strip, names)):
-        name = ours[0] if (ours := _OURS.search(name)) else name
+        name = ours[1].upper() + ours[2] if (ours := _OURS.search(name)) else name
         meanings[f"{name}[{place}]" if name in meanings else name] = None
     return list(meanings)
 

@@ -262,7 +262,7 @@ class LheBlock(Block):
 
     @cached_property
     def named_weights(self) -> NamedWeights:
-        return NamedWeights(self.layout, self.info.weight_ids)
+        return NamedWeights(self.layout, self.info.weight_ids, self.info.spellings)
 
     def named_numbers(self, roles: Roles) -> list[NamedNumbers]:
         named = self.named_weights

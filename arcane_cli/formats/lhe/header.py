@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from arcane_cli.errors import InputError, quote, warn
@@ -15,6 +16,7 @@ from arcane_cli.method.records.declaration import (
     W_DELTA_ID,
     W_MC_ID,
     Declaration,
+    own_column,
     stored_number,
 )
 from arcane_cli.normalisation.evidence import Evidence, is_placeholder
@@ -90,7 +92,18 @@ class Header:
             weights_error=abs(declaration.weights_error * (evidence.xsecup or 0.0)),
         )
         known = (declaration, evidence, self.weight_ids, self.run.beams, reweighted)
-        return FileInfo(self._name, "lhe", *known, producer=self.producer)
+        spellings = self._in_lower_case(declaration)
+        return FileInfo(self._name, "lhe", *known, producer=self.producer, spellings=spellings)
+
+    def _in_lower_case(self, declaration: Declaration) -> dict[str, str]:
+        """MadSpin writes the events' ids so, and leaves those of the header as they were."""
+        uses = Counter(identifier.lower() for identifier in self.weight_ids)
+        return {
+            identifier.lower(): identifier
+            for identifier in self.weight_ids
+            if uses[identifier.lower()] == 1
+            and (own_column(identifier) or declaration.variation_index(identifier) >= 0)
+        }
 
     def _place(self, offset: int) -> str:
         line = self._first_line + self.text.count(b"\n", 0, offset)

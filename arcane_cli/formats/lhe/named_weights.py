@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NoReturn
@@ -100,7 +100,9 @@ def _repeats(text: Text, starts: IntArray, ends: IntArray, period: int) -> bool:
 class NamedWeights:
     """One entry per number; `element` and `style` describe the element that holds it."""
 
-    def __init__(self, layout: Layout, declared: tuple[str, ...]) -> None:
+    def __init__(
+        self, layout: Layout, declared: tuple[str, ...], spellings: Mapping[str, str]
+    ) -> None:
         self._layout, self._declared = layout, declared
         found = [*(find_elements(layout, name) for name in _NAMES), _find_comments(layout)]
         self.elements = Elements(
@@ -110,7 +112,10 @@ class NamedWeights:
         self.tokens = Tokens(layout.text, self.elements.content, self.elements.closing)
         self.element = self.tokens.owner
         self.rows = self.elements.row[self.element]
-        self.ids, self.index = self._identify()
+        ids, self.index = self._identify()
+        # Where both spellings occur, they are two weights.
+        present = set(ids)
+        self.ids = [i if spellings.get(i) in present else spellings.get(i, i) for i in ids]
 
     def _identify(self) -> tuple[list[str], IntArray]:
         """The ids, and each number's index among them. One with only a place is `weights_N`."""

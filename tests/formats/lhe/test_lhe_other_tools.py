@@ -6,10 +6,15 @@ import re
 import numpy as np
 import pytest
 import toys
-from support import PROJECT, W_DELTA, arcane, read_events, stats_json, weights_of
+import uproot
+from format2_toy import Folded
+from support import PROJECT, W_DELTA, W_MC, arcane, read_events, stats_json, weights_of
 
 import arcane_cli
-from arcane_cli import ArcaneWarning, InputError, ReadOptions
+from arcane_cli import ArcaneWarning, InputError, ReadOptions, Sums
+from arcane_cli.formats.hepmc.weight_list import meanings_of
+from arcane_cli.jobs.reporting.collecting import collect
+from arcane_cli.options import Settings
 
 MADGRAPH = "<MGVersion>\n3.5.7\n</MGVersion>\n"
 SCALES = "<scalesfunctionalform>\nmuR H_T/2\n</scalesfunctionalform>\n"
@@ -90,6 +95,50 @@ def test_events_that_madspin_has_scaled_are_reweighted_in_proportion(tmp_path):
         np.testing.assert_allclose(
             9 * weights_of(decayed, name), weights_of(plain, name), rtol=1e-6
         )
+
+
+def with_ids_as_madspin_writes_them(path):
+    text = re.sub(r"<wgt id=[^>]*>", lambda tag: tag[0].lower(), path.read_text())
+    (decayed := path.with_suffix(".decayed.lhe")).write_text(text)
+    return decayed
+
+
+def test_our_weights_are_known_in_the_lower_case_of_madspins_events(tmp_path):
+    toy = toys.two_pathways(200)
+    arcane_cli.reweight(toy.write(tmp_path / "in.lhe"), out := tmp_path / "out.lhe", unweight=False)
+    decayed = with_ids_as_madspin_writes_them(out)
+    findings = collect([str(decayed)], ReadOptions(), Settings(), ["scale"])
+    assert findings.paired
+    assert findings.whole.before.total.f_neg == pytest.approx(Sums.of(toy.weight).f_neg)
+    arcane_cli.unweight(decayed, tmp_path / "out.root")
+    with uproot.open(tmp_path / "out.root") as file:
+        tree = file["Events"].arrays(["weight", "arcane_w_mc", "arcane_w_delta"], library="np")
+    assert tree["arcane_w_mc"] + tree["arcane_w_delta"] == pytest.approx(tree["weight"])
+    arcane_cli.unweight(decayed, bare := tmp_path / "bare.lhe", variations="drop")
+    assert bare.read_text().count(W_MC.lower()) == bare.read_text().count("<event>") > 0
+
+
+def test_so_are_the_variations_that_the_records_carry(tmp_path):
+    toy = Folded(100, variations={"MUR2": (1.2, 1.5, 4.0)})
+    decayed = with_ids_as_madspin_writes_them(toy.write(tmp_path / "in.lhe"))
+    arcane_cli.reweight(decayed, out := tmp_path / "out.lhe", unweight=False)
+    found = re.findall(r"<wgt id='mur2'> *(\S+)", out.read_text())
+    assert np.array(found, float) == pytest.approx(toy.averaged(1.2, 1.5, 4.0))
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_ids_that_differ_only_in_case_stay_two_weights(tmp_path, declared):
+    toy = Folded(100, variations={"MUR2": (1.2, 1.5, 4.0)})
+    source = toy.write(tmp_path / "in.lhe", others={"mur2": 3 * toy.weight(1.0, 1.0, 3.0)})
+    if not declared:
+        source.write_text(re.sub('<weight id="mur2">.*', "", source.read_text()))
+    (found,) = arcane_cli.stats(source).variations
+    assert found.cross_section == pytest.approx(toy.weight(1.2, 1.5, 4.0).mean())
+
+
+def test_a_shower_may_hand_on_that_lower_case():
+    names = ["Weight", f"AUX_{W_MC.lower()}", W_DELTA.lower(), f"{W_DELTA.lower()}_a", f"{W_MC}2"]
+    assert meanings_of(names) == ["Weight", W_MC, W_DELTA, f"{W_DELTA}_a", f"{W_MC}2"]
 
 
 @pytest.mark.parametrize("command", ["reweight {0} {1}", "unweight {0} {1}", "check {0}"])
