@@ -9,7 +9,7 @@ import click
 from arcane_cli import api
 from arcane_cli.cli import common
 from arcane_cli.errors import ExactnessError
-from arcane_cli.jobs.tables import table
+from arcane_cli.jobs.tables import both_tables, table
 from arcane_cli.jobs.verdict_text import (
     describe_reach,
     describe_scope,
@@ -77,7 +77,7 @@ def _describe(verdict: Verdict) -> str:
         lines.append(textwrap.fill(describe_scope(verdict), 100))
     lines += [_describe_term(term, verbose) for term in verdict.terms]
     if verdict.variations:
-        lines += ["", table(variation_rows(verdict.variations))]
+        lines += ["", both_tables(*variation_rows(verdict.variations))]
     return "\n".join(lines)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import count, number, table, with_error
+from arcane_cli.jobs.tables import both_tables, count, number, variation_tables, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.variations import VariationStatistics
@@ -13,10 +13,9 @@ if TYPE_CHECKING:
 
 
 def describe_variations(variations: Sequence[VariationStatistics]) -> str:
-    rows = [["variation", "σ (pb)", "N_eff", "f_neg", "after channel-average", "closure"]]
+    rows = [["σ (pb)", "N_eff", "f_neg", "after channel-average", "closure"]]
     rows += [
         [
-            "".join(c if c.isprintable() else "?" for c in each.name),
             number(each.cross_section, 6),
             count(each.sums.n_eff),
             _f_neg(each.sums),
@@ -26,9 +25,10 @@ def describe_variations(variations: Sequence[VariationStatistics]) -> str:
         for each in variations
     ]
     if variations[0].after is None:
-        return table([row[:4] for row in rows])
+        return both_tables(*variation_tables(variations, [row[:3] for row in rows]))
     return (
-        f"{table(rows)}\n\nFrom all events. The closure is the change in σ, less any deferred "
+        f"{both_tables(*variation_tables(variations, rows))}\n\n"
+        "From all events. The closure is the change in σ, less any deferred "
         "part. It should be 0 within\nits error; `arcane check` judges that."
     )
 

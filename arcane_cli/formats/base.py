@@ -18,7 +18,7 @@ from arcane_cli.method.sign_problem import Sums
 from arcane_cli.method.weight_scales import Scales
 from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
-from arcane_cli.producers.base import Producer
+from arcane_cli.producers.base import Description, Producer
 
 # A format's own handle on part of a file. It is cheap to make, and it pickles.
 Chunk = Any
@@ -165,6 +165,10 @@ class Source(ABC):
     def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
         """The header's settings that choose the process, by name, and its process ids."""
         return {}, ()
+
+    def descriptions(self) -> Mapping[str, Description]:
+        """What the header says of the named weights, by their ids."""
+        return {}
 
     # Whether its reader had enough, and left the rest unread
     ended_early = False

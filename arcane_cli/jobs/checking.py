@@ -64,6 +64,8 @@ def summarise_variations(
             each.after.f_neg if each.after else None,
             each.closure,
             each.closure_error,
+            each.description,
+            each.order_tag,
         )
         for each in tally.result(pb_per_weight)
     )

@@ -8,11 +8,16 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from arcane_cli.jobs.stats.variations import VariationStatistics
+    from arcane_cli.method.exactness.verdict import VariationSummary
     from arcane_cli.method.sign_problem import Sums
 
 UNDEFINED = "n/a"
 F_NEG, COST = "negative share f_neg", "events to simulate"
 REFERENCE_EVENTS = 1000
+SINGLE_ORDERS = (
+    "These are no predictions: each is the part of a variation that has one order in the couplings."
+)
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -83,3 +88,22 @@ def sums_rows(columns: Mapping[str, Sums], verbose: bool = False) -> list[list[s
         ["sum of weights", *(number(s.sum_w, 7) for s in each)],
     ]
     return rows + details if verbose else rows
+
+
+def variation_tables(
+    variations: Sequence[VariationStatistics | VariationSummary], rows: Sequence[Sequence[str]]
+) -> tuple[list[list[str]], list[list[str]]]:
+    """Names the rows that follow the heading. The whole variations, and the single orders apart."""
+    heading, *cells = rows
+    whole, parts = [["variation", *heading]], [["part of one order", *heading]]
+    for each, numbers in zip(variations, cells, strict=True):
+        order = f"tag {each.order_tag}" if each.order_tag else None
+        said = ", ".join(filter(None, [order, each.description]))
+        label = f"{each.name}: {said}" if said else each.name
+        label = "".join(c if c.isprintable() else "?" for c in label)
+        (parts if order else whole).append([label, *numbers])
+    return whole, parts if parts[1:] else []
+
+
+def both_tables(whole: Sequence[Sequence[str]], parts: Sequence[Sequence[str]]) -> str:
+    return f"{table(whole)}\n\n{SINGLE_ORDERS}\n{table(parts)}" if parts else table(whole)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import number, percent, with_error
+from arcane_cli.jobs.tables import number, percent, variation_tables, with_error
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, VariationSummary, Verdict
@@ -43,11 +43,12 @@ def describe_reach(term: TermSummary, verbose: bool = True) -> Iterator[str]:
         yield f"The tests could have revealed a cut that removes {cut} from the end of a latent."
 
 
-def variation_rows(variations: Sequence[VariationSummary]) -> list[list[str]]:
-    rows = [["variation", "f_neg", "after channel-average", "W_Δ moves it by"]]
+def variation_rows(
+    variations: Sequence[VariationSummary],
+) -> tuple[list[list[str]], list[list[str]]]:
+    rows = [["f_neg", "after channel-average", "W_Δ moves it by"]]
     rows += [
         [
-            each.name if each.name.isprintable() else ascii(each.name),
             percent(each.f_neg),
             percent(each.f_neg_after),
             with_error(each.closure, each.closure_error, " %", 100),
@@ -55,7 +56,7 @@ def variation_rows(variations: Sequence[VariationSummary]) -> list[list[str]]:
         for each in variations
     ]
     known = any(each.f_neg_after is not None for each in variations)
-    return [row if known else row[:2] for row in rows]
+    return variation_tables(variations, [row if known else row[:1] for row in rows])
 
 
 def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:

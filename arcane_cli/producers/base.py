@@ -11,8 +11,10 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.method.events import Role
 from arcane_cli.method.weight_scales import Scale
 from arcane_cli.normalisation.evidence import Divisor, Evidence
+from arcane_cli.producers.cards import canonical, shortened
 
 Span = tuple[int, int]
+MU_R, MU_F = "μR", "μF"
 
 
 class RunHeader(NamedTuple):
@@ -30,6 +32,22 @@ class Totals(NamedTuple):
     max_weight: float
     events: int
     converted: bool  # the mean weight has become the cross section
+
+
+class Description(NamedTuple):
+    """What a header says of a named weight."""
+
+    text: str | None = None
+    order_tag: int | None = None  # if it is only the part of one order in the couplings
+
+    @classmethod
+    def of(cls, settings: Mapping[str, str], order_tag: int | None = None) -> Description:
+        """From values as they are written, under `μR`, `μF` and any other names."""
+        words = (
+            f"{name} {'× ' * (name in (MU_R, MU_F))}{canonical(value)}"
+            for name, value in settings.items()
+        )
+        return cls(shortened(", ".join(words), 80), order_tag)
 
 
 class FirstWeights(NamedTuple):
@@ -77,6 +95,10 @@ class Producer:
     def explain(self, evidence: Evidence, header: RunHeader) -> Evidence:
         """Add what its weights and its stated cross section mean."""
         return evidence
+
+    def describe_weight(self, tag: str, text: str) -> Description | None:
+        """From the opening tag and the text of a `<weight>`, if it wrote them."""
+        return None
 
     def incomplete_weight(self, header: RunHeader) -> str | None:
         """Why the nominal weight is not XWGTUP, but the first named one."""

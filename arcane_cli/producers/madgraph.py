@@ -9,7 +9,7 @@ from dataclasses import replace
 from arcane_cli.method.events import Role
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.normalisation.evidence import Evidence
-from arcane_cli.producers.base import Producer, RunHeader, Span, Totals
+from arcane_cli.producers.base import MU_F, MU_R, Description, Producer, RunHeader, Span, Totals
 from arcane_cli.producers.cards import canonical, element, lines_of, summary
 
 _CUT = re.compile(
@@ -38,6 +38,14 @@ _WRITTEN = re.compile(r"(?m)^#[ \t]*Number of Events[ \t]*:[ \t]*(\d{1,18})\b")
 _ASKED = re.compile(r"(?m)^[ \t]*(\d{1,18})[ \t]*=[ \t]*nevents\b")
 _GENERATION_INFO = re.compile(rb"<MGGenerationInfo>[^<]{0,2000}")
 _INFO_ENTRY = re.compile(rb"#[ \t]*(\w[\w ()]*?)[ \t]*:[ \t]*([-+.\d]\S*)")
+# Its own weights have these in their text, and those of `systematics` as attributes.
+_VARIED = {
+    MU_R: "mur",
+    MU_F: "muf",
+    "dynamical scale": "dyn(?:_scale)?",
+    "αs scale ×": "alpsfact",
+    "PDF": "pdf",
+}
 
 
 class MadGraph(Producer):
@@ -94,6 +102,16 @@ class MadGraph(Producer):
             return replace(evidence, certain=certain, fixed_order=True, promised_events=None)
         count = _WRITTEN.search(text) or (not evidence.promised_events and _ASKED.search(text))
         return replace(evidence, promised_events=int(count[1]) or None) if count else evidence
+
+    def describe_weight(self, tag: str, text: str) -> Description | None:
+        def value(key: str) -> str | None:
+            # The attributes come first: the text has a PDF's set, and they have its member.
+            found = re.search(rf"""(?i)\s{key} *= *["']?([-+.\d][-+.\dED]*)""", f"{tag} {text}")
+            return found[1] if found else None
+
+        given = {name: v for name, key in _VARIED.items() if (v := value(key)) and v != "-1"}
+        order = re.match(r"\s*tag= *(\d{1,15})\s", text)
+        return Description.of(given, (int(order[1]) or None) if order else None) if given else None
 
     def restate(self, header: bytes, totals: Totals) -> Iterator[tuple[Span, bytes]]:
         """`event_norm`, and the summary that merging scripts read."""

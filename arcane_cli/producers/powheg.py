@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from arcane_cli.method.events import Role
 from arcane_cli.normalisation.evidence import Evidence
-from arcane_cli.producers.base import Producer, RunHeader
+from arcane_cli.producers.base import MU_F, MU_R, Description, Producer, RunHeader
 from arcane_cli.producers.cards import canonical, lines_of
 
 _PROCESS = r"idvecbos|\w*decaymode\w*|ttype|semileptonic"
@@ -37,6 +37,7 @@ _NOT_IN_STAT_FILE = {
     "has the Born suppression in it": r"bornsuppfact|ptsupp",
 }
 _NO_LOOP = "lacks the virtual correction, under for_reweighting 1"
+_VARIED = {"renscfact": MU_R, "facscfact": MU_F, "lhapdf": "PDF"}
 
 
 class Powheg(Producer):
@@ -84,6 +85,13 @@ class Powheg(Producer):
                     why, stale = f"{why}, which {fault}", True
         # Where arcane has declared a norm, it has also written XSECUP anew.
         return replace(evidence, suspect=why, stale=stale and not evidence.declared)
+
+    def describe_weight(self, tag: str, text: str) -> Description | None:
+        """The text lists the settings that take the place of the card's."""
+        given = dict(re.findall(r"\b(\w+) *= *([^\s,]+)", text.lower()))
+        if not given.keys() & _VARIED.keys():
+            return None
+        return Description.of({_VARIED.get(key, key): value for key, value in given.items()})
 
     def incomplete_weight(self, header: RunHeader) -> str | None:
         later = _settings(header.text).get("for_reweighting") == "1"

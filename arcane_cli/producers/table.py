@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from arcane_cli.method.events import Role
 from arcane_cli.method.named_weights.roles import standard_role
-from arcane_cli.producers.base import Producer
+from arcane_cli.producers.base import Description, Producer
 from arcane_cli.producers.cards import PDF_CARD, PDF_SETTING, SECTION, Difference, as_text, summary
 from arcane_cli.producers.herwig import Herwig
 from arcane_cli.producers.jhugen import JHUGen
@@ -44,6 +44,13 @@ def known_role(identifier: str) -> Role | None:
     """Showers hand weights on, so a name is known whatever program wrote the file."""
     known = (role for role, names in _ROLES if names.fullmatch(identifier))
     return next(known, standard_role(identifier))
+
+
+def describe_weight(tag: str, text: str) -> Description:
+    """One program's tools may add weights to the files of another, so all are asked."""
+    return next(
+        filter(None, (each.describe_weight(tag, text) for each in PRODUCERS)), Description()
+    )
 
 
 def process_card(header: bytes) -> dict[str, str]:

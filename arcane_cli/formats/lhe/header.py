@@ -20,8 +20,8 @@ from arcane_cli.method.records.declaration import (
     stored_number,
 )
 from arcane_cli.normalisation.evidence import Evidence, is_placeholder
-from arcane_cli.producers.base import RunHeader
-from arcane_cli.producers.table import of_header
+from arcane_cli.producers.base import Description, RunHeader
+from arcane_cli.producers.table import describe_weight, of_header
 
 Span = tuple[int, int]
 
@@ -34,6 +34,7 @@ _INITRWGT_OPEN, _INITRWGT_CLOSE = opening_tag(b"initrwgt"), closing_tag(b"initrw
 _EVENT_COUNT = re.compile(rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b""")
 OTHER_NOMINAL = b"<!-- arcane has replaced XWGTUP by one of the named weights. -->\n"
 _NUMBER_START = re.compile(rb"[+\-.]*\d")
+_LONGEST_DESCRIPTION = 1000
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,14 @@ class Header:
             if uses[identifier.lower()] == 1
             and (own_column(identifier) or declaration.variation_index(identifier) >= 0)
         }
+
+    def descriptions(self) -> dict[str, Description]:
+        found = {}
+        for tag in self.weight_tags:
+            text = self.masked[tag.end() : tag.end() + _LONGEST_DESCRIPTION].partition(b"<")[0]
+            written = (part.decode("utf-8", "replace") for part in (tag[0], text))
+            found[weight_id(tag[0])] = describe_weight(*written)
+        return found
 
     def _place(self, offset: int) -> str:
         line = self._first_line + self.text.count(b"\n", 0, offset)

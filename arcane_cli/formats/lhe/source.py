@@ -26,6 +26,7 @@ from arcane_cli.normalisation.per_process import (
     may_be_per_process,
 )
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.base import Description
 from arcane_cli.producers.table import process_card
 
 BLOCK_SIZE = 1 << 21
@@ -167,6 +168,9 @@ class LheSource(Source):
     def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
         lines = self.header.init.processes if self.header.init else []
         return process_card(self.header.text), tuple(sorted(int(line.values[3]) for line in lines))
+
+    def descriptions(self) -> Mapping[str, Description]:
+        return self.header.descriptions()
 
     def fraction_read(self) -> float | None:
         return self._splitter.stream.raw_offset / self._raw.size if self._raw.size else None

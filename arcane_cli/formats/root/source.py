@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
@@ -18,6 +18,7 @@ from arcane_cli.errors import InputError, listed
 from arcane_cli.formats.base import FileInfo, Source
 from arcane_cli.formats.hepmc.markers import other_encoding
 from arcane_cli.formats.inputs import RawInput
+from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.root import names, provenance
 from arcane_cli.formats.root.access import COPY_AGAIN, RootInput
 from arcane_cli.formats.root.block import RootBlock
@@ -27,6 +28,7 @@ from arcane_cli.formats.root.tables import Table, open_table, table_paths
 from arcane_cli.method.named_weights.roles import Roles, matches
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.options import ReadOptions
+from arcane_cli.producers.base import Description
 from arcane_cli.producers.table import known_role
 
 EntryRange = tuple[int, int]
@@ -79,6 +81,13 @@ class RootSource(Source):
             for name in self.layout.variations + self.layout.ratios
             if not matches(NAMED_RATIOS, name) or any(matches(each, name) for each in named)
         )
+
+    def descriptions(self) -> Mapping[str, Description]:
+        """A file that was converted from LHE keeps that header."""
+        with self.origin.reading("its LHE header"):
+            kept = self.directory.classnames(recursive=False, filter_name=names.LHE_HEADER)
+            texts = [str(self.directory[key]) for key, kind in kept.items() if kind == "TObjString"]
+        return Header(texts[0].encode(), self.origin.name).descriptions() if texts else {}
 
     def _tables(self) -> list[Table]:
         name, chosen = self.origin.name, self.reading.tree

@@ -11,7 +11,7 @@ from arcane_cli.jobs.reporting.headline import headline
 from arcane_cli.jobs.reporting.histograms import Comparison
 from arcane_cli.jobs.reporting.markup import Markup, document, element, paragraphs, picture, table
 from arcane_cli.jobs.savings_text import COST_MEANING
-from arcane_cli.jobs.tables import COST, count, pb, percent, sums_rows, with_error
+from arcane_cli.jobs.tables import COST, SINGLE_ORDERS, count, pb, percent, sums_rows, with_error
 from arcane_cli.jobs.verdict_text import (
     describe_reach,
     describe_scope,
@@ -119,7 +119,11 @@ def _unweighting(findings: Findings) -> Iterator[Markup]:
 def _variations(findings: Findings) -> Iterator[Markup]:
     if findings.variations:
         yield element("h2", "Variations")
-        yield table(variation_rows(findings.variations))
+        whole, parts = variation_rows(findings.variations)
+        yield table(whole)
+        if parts:
+            yield _note(SINGLE_ORDERS)
+            yield table(parts)
 
 
 def _observables(findings: Findings) -> Iterator[Markup]:

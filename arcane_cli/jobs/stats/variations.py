@@ -20,6 +20,7 @@ from arcane_cli.method.redistribution.correction import FunctionCorrector, varia
 from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.view import UnknownContributions
 from arcane_cli.method.sign_problem import Sums
+from arcane_cli.producers.base import Description
 from arcane_cli.producers.table import known_role
 
 _DEFERRED_ONLY = FunctionCorrector("deferred", deferred_only)
@@ -33,6 +34,8 @@ class VariationStatistics:
 
     `closure` is the sum of its W_Δ, less any deferred part, over the sum of its weights. It is 0
     within `closure_error` if the generator keeps its promises. Cross sections are in pb.
+    `description` has its scales or PDF, if the header gives them. With an `order_tag` it is no
+    prediction, but the part of one that has a single order in the couplings.
     """
 
     name: str
@@ -41,10 +44,14 @@ class VariationStatistics:
     cross_section: float | None
     closure: float | None
     closure_error: float | None
+    description: str | None = None
+    order_tag: int | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
+            "description": self.description,
+            "order_tag": self.order_tag,
             "f_neg": self.sums.f_neg,
             "f_neg_error": self.sums.f_neg_error,
             "f_neg_after": self.after and self.after.f_neg,
@@ -61,6 +68,7 @@ class VariationTally:
 
     def __init__(self) -> None:
         self._names: dict[int, tuple[str, ...]] = {}
+        self._descriptions: dict[str, Description] = {}
         self._tallies: dict[int, _Tally] = {}
         self._roles = Roles()
         self._previewed = True
@@ -75,6 +83,8 @@ class VariationTally:
             self._roles = Roles.of_file(
                 info.declaration, source.options.named_weights, None, known_role
             )
+            if self._names[sample]:
+                self._describe(source)
         if not self._names[sample] or self._lacking:
             return
         weights = declared_weights(block, info, self._roles)
@@ -89,6 +99,15 @@ class VariationTally:
         tables = [weights, *(self._preview(block, weights) if self._previewed else ())]
         found = [[*map(Sums.of, block.batch.event_sums(table).T.copy())] for table in tables]
         self._tallies[sample] = _added(self._tallies.get(sample), found)
+
+    def _describe(self, source: Source) -> None:
+        """Where the files disagree on what a weight is, it is left at its name."""
+        declaration = source.info.declaration
+        for identifier, said in source.descriptions().items():
+            if (place := declaration.variation_index(identifier)) >= 0:
+                name = declaration.variations[place]
+                if self._descriptions.setdefault(name, said) != said:
+                    self._descriptions[name] = Description()
 
     def _preview(self, block: Block, weights: FloatArray) -> tuple[FloatArray, ...]:
         history = History.of(block.batch.weight, block.records())
@@ -115,7 +134,12 @@ class VariationTally:
             total = _added(total, [[sums.scaled(unit) for sums in row] for row in tally])
         assert total is not None
         return tuple(
-            _statistics(name, sums if self._previewed else sums[:1], bool(pb_per_weight))
+            _statistics(
+                name,
+                self._descriptions.get(name, Description()),
+                sums if self._previewed else sums[:1],
+                bool(pb_per_weight),
+            )
             for name, *sums in zip(declared.pop(), *total, strict=True)
         )
 
@@ -127,7 +151,9 @@ def _added(total: _Tally | None, more: _Tally) -> _Tally:
     return [[*map(Sums.__add__, a, b)] for a, b in zip(total, more, strict=False)]
 
 
-def _statistics(name: str, sums: Sequence[Sums], in_pb: bool) -> VariationStatistics:
+def _statistics(
+    name: str, said: Description, sums: Sequence[Sums], in_pb: bool
+) -> VariationStatistics:
     in_file, after, closure, error = sums[0], None, None, None
     if len(sums) > 1:
         after, moved = sums[1:]
@@ -135,5 +161,5 @@ def _statistics(name: str, sums: Sequence[Sums], in_pb: bool) -> VariationStatis
         if size := abs(after.sum_w - moved.sum_w):
             closure, error = moved.sum_w / size, math.sqrt(moved.sum_w2) / size
     return VariationStatistics(
-        name, in_file, after, in_file.sum_w if in_pb else None, closure, error
+        name, in_file, after, in_file.sum_w if in_pb else None, closure, error, *said
     )

@@ -67,6 +67,8 @@ class VariationSummary:
     f_neg_after: float | None
     closure: float | None
     closure_error: float | None
+    description: str | None = None  # its scales or PDF
+    order_tag: int | None = None  # if it is only the part of one order in the couplings
 
 
 @dataclass(frozen=True)
