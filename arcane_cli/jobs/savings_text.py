@@ -54,8 +54,7 @@ def cost_rows(before: Sums, after: Sums, written: Sums | None = None) -> list[li
     """Each step apart. `written` is a file's own weights, which may not be equal."""
 
     def row(label: str, sums: Sums, unweighted: bool) -> list[str]:
-        f_neg = with_error(sums.f_neg, sums.f_neg_error, " %", 100)
-        return [label, f_neg, count(events_to_simulate(sums, unweighted))]
+        return [label, _f_neg(sums), count(events_to_simulate(sums, unweighted))]
 
     rows = [
         ["", F_NEG, COST],
@@ -106,7 +105,7 @@ def describe_result(result: Result, verbose: bool = False) -> str:
         tables = [gain, *[table(rows)] * verbose]
     else:
         tables = [*[_NO_GAIN] * result.deferred, table(rows)]
-    lines = [COST_MEANING, _kept(result), *_cross_section(result)]
+    lines = [COST_MEANING, _kept(result), *_f_neg_of_output(result), *_cross_section(result)]
     lines += [*describe_replacement(result.xsecup_replaced), *_tests(result)]
     return "\n\n".join([*tables, "\n".join([*lines, *(_details(result) if verbose else ())])])
 
@@ -127,6 +126,18 @@ def _kept(result: Result) -> str:
     if result.overweight_events:
         text += f" and {result.overweight_events:,} heavier than the rest"
     return text + "."
+
+
+def _f_neg_of_output(result: Result) -> Iterator[str]:
+    """`stats` sees only the events that were kept. The table has them all, for a smaller error."""
+    if result.reweighted and not result.deferred and result.unrejected:
+        kept, every = (_f_neg(sums) for sums in (result.after, result.unrejected))
+        if kept not in (every, UNDEFINED):
+            yield f"  The output's f_neg is {kept}; the table's is from before events were dropped."
+
+
+def _f_neg(sums: Sums) -> str:
+    return with_error(sums.f_neg, sums.f_neg_error, " %", 100)
 
 
 def _cross_section(result: Result) -> Iterator[str]:

@@ -41,6 +41,19 @@ def test_the_summary_and_the_preview_set_unweighted_against_unweighted(tmp_path)
     assert costs(said) == expected | {"as written": round(1000 * (new**2).mean() / new.mean() ** 2)}
 
 
+def test_the_summary_has_the_f_neg_that_stats_finds_in_the_output(tmp_path):
+    said = arcane("reweight", DRELL_YAN, out := tmp_path / "out.lhe").stderr
+    f_neg = r"[\d.]+ ± [\d.]+ %"
+    in_table = re.compile(rf"after ARCANE and unweighting +({f_neg})")
+    kept = re.search(rf"output's f_neg is ({f_neg}); the table's is from before", said)[1]
+    assert kept == in_table.search(arcane("stats", out).stdout.decode())[1]
+    weights = weights_of(read_events(out))
+    assert float(kept.split()[0]) == pytest.approx(100 * (weights < 0).mean(), abs=0.005)
+    every = arcane("reweight", DRELL_YAN, out, "--no-unweight").stderr
+    assert "output's f_neg" not in every
+    assert in_table.search(said)[1] == in_table.search(every)[1] != kept
+
+
 def test_no_gain_is_quoted_against_weights_that_lack_a_deferred_part(tmp_path):
     path, output = toys.deferred(300).write(tmp_path / "in.lhe"), tmp_path / "out.lhe"
     said = arcane("reweight", path, output).stderr
