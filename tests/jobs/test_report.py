@@ -209,6 +209,28 @@ def test_the_worst_bin_is_the_worst_that_is_left(drell_yan):
     assert headline(drell_yan).tiles[-1][1].endswith(f"left in the worst bin: {place}")
 
 
+def test_a_green_report_explains_a_bin_of_negative_cross_section(tmp_path):
+    rng = np.random.default_rng(0)
+    v = rng.random(3000)
+    f = np.column_stack([np.full(len(v), 2.0), np.where(v < 0.05, -3.0, -1.0)])
+    toy = toys.sample(rng, v, np.full(f.shape, 0.5), f)
+    findings = findings_of(toy.write(tmp_path / "in.lhe"))
+    (place, sums), top = findings.worst_bin(after=True), headline(findings)
+    assert top.tone == "good"
+    assert sums.f_neg > 0.5
+    share = 100 * binned(place.comparison, toy, np.ones(len(v)))[place.slot - 1] / len(v)
+    assert f"The worst bin, {place}, holds {share:.2g} % of" in top.sentences[-1]
+    assert "add up to less than zero" in top.sentences[-1]
+
+
+def test_a_report_is_quiet_without_scipy(tmp_path):
+    code = "import sys; sys.modules['scipy'] = None; from arcane_cli.cli import run; run()"
+    source = toys.two_pathways(200).write(tmp_path / "in.lhe")
+    command = [sys.executable, "-c", code, "report", source, "--by", "v0", "-o", "-", "--quiet"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_every_bin_with_a_change_has_its_band(drell_yan):
     with figures.house_style():
         panel = figures.observable_figure(drell_yan.observables[0], drell_yan).axes[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -40,7 +41,9 @@ _STYLE = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Starts from matplotlib's defaults, so that a user's settings, such as TeX, do not apply."""
-    with matplotlib.style.context(["default", _STYLE]):
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # Without SciPy, mplhep warns about the error bars that it was told not to draw.
+        warnings.filterwarnings("ignore", "Integer weights indicate poissonian data")
         yield
 
 

@@ -111,8 +111,26 @@ def _gain(
         (f"{count(old)} → {count(new)}", "events to simulate, both unweighted"),
         *_worst_bin_tile(findings, after=True),
     )
-    evidence += _if_uncertain(before, after)
+    evidence += (*_if_uncertain(before, after), *_explain_worst_bin(findings))
     return Headline(tone if new < 1.005 * old else "doubtful", title, evidence, tiles)
+
+
+def _explain_worst_bin(findings: Findings) -> tuple[str, ...]:
+    """Its tile may show a large number beside a good verdict."""
+    if (worst := findings.worst_bin(after=True)) is None:
+        return ()
+    place, sums = worst
+    share = percent(sums.sum_abs_w / findings.whole.after.total.sum_abs_w, 2)
+    text = (
+        f"The worst bin, {place}, holds {share} of the sample's Σ|w|. The negative weights that "
+        "are left there cost precision, and are no sign of a bias."
+    )
+    if sums.sum_w < 0:
+        text += (
+            " Its f_neg is above 50 % because its weights add up to less than zero: exact "
+            "reweighting keeps each bin's cross section, even a negative one."
+        )
+    return (text,)
 
 
 def _if_uncertain(*samples: Sums) -> tuple[str, ...]:
