@@ -15,7 +15,7 @@ from arcane_cli.method.named_weights.roles import Roles
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.method.records.history import Records
 from arcane_cli.method.sign_problem import Sums
-from arcane_cli.method.weight_scales import Scales
+from arcane_cli.method.weight_units import WeightUnits
 from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
 from arcane_cli.producers.base import Description, Producer
@@ -33,8 +33,8 @@ class FileInfo:
     weight_ids: tuple[str, ...] = ()
     beams: tuple[float, ...] = ()
     reweighted: bool = False
-    # Of the weights that the producer is known to write on another scale than the nominal one.
-    scales: Scales = field(default_factory=dict, hash=False)
+    # Of the weights that the producer is known to write in another unit than the nominal one.
+    units: WeightUnits = field(default_factory=dict, hash=False)
     by_variation: bool = False  # --weight chose another weight than the one that the records are of
     # By name, what else files must share for their events to stand in one.
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)

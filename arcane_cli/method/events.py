@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, first_true
 from arcane_cli.errors import RowFault, quote
-from arcane_cli.method.weight_scales import Scale, Scales
+from arcane_cli.method.weight_units import WeightUnit, WeightUnits
 
 # Sums of squares stay finite below this.
 MAX_WEIGHT = 1e140
 
-_NOMINAL_SCALE = Scale(1.0, None)
+_NOMINAL_UNIT = WeightUnit(1.0, None)
 
 _Column = TypeVar("_Column", bound=NDArray[Any])
 
@@ -87,12 +87,12 @@ class NamedNumbers:
         index, rows, values = self.index[which], self.rows[which], self.values[which]
         return replace(self, index=index, rows=rows, values=values)
 
-    def units_and_factors(self, scales: Scales) -> FloatArray:
-        """Two lines, with those of each number's `Scale`."""
-        if not scales:
+    def sizes_and_factors(self, units: WeightUnits) -> FloatArray:
+        """Two lines, with those of each number's `WeightUnit`."""
+        if not units:
             return np.ones((2, 1))
-        each = [scales.get(identifier, _NOMINAL_SCALE) for identifier in self.ids]
-        return np.array([[s.unit for s in each], [s.factor for s in each]])[:, self.index]
+        each = [units.get(identifier, _NOMINAL_UNIT) for identifier in self.ids]
+        return np.array([[u.size for u in each], [u.factor for u in each]])[:, self.index]
 
     def deltas(self, nominal: FloatArray, own: Mapping[str, FloatArray]) -> FloatArray:
         """The W_Δ of each number: the nominal one, unless its id has one of its own."""
@@ -126,7 +126,7 @@ class Outcome:
     delta: FloatArray
     # By id, for variations with a W_Δ of their own; like `delta`, one element per row.
     variation_deltas: Mapping[str, FloatArray] = field(default_factory=dict)
-    scales: Scales = field(default_factory=dict)  # of the weights that have their own
+    units: WeightUnits = field(default_factory=dict)  # of the weights that have their own
 
     def variation_parts(self, labels: Mapping[str, str]) -> dict[str, FloatArray]:
         """s · W_Δ by label, for the variations in `OutputSpec.variation_parts`."""
@@ -136,7 +136,7 @@ class Outcome:
         """W_Δ is added to a variation, never multiplied (arXiv:2502.08052, section 6)."""
         rows, values = numbers.rows, numbers.values
         if role is Role.SCALED:
-            part: FloatArray = numbers.units_and_factors(self.scales)[1] * self.scale[rows] * values
+            part: FloatArray = numbers.sizes_and_factors(self.units)[1] * self.scale[rows] * values
             return part
         if role is Role.FOLLOW:
             return self._following(numbers)
@@ -144,10 +144,10 @@ class Outcome:
             return values.copy()
         delta = numbers.deltas(self.delta, self.variation_deltas)
         if role is Role.ABSOLUTE:
-            if not self.scales:
+            if not self.units:
                 return self.scale[rows] * (values + delta)
-            unit, factor = numbers.units_and_factors(self.scales)
-            scaled: FloatArray = factor * self.scale[rows] * (values + unit * delta)
+            size, factor = numbers.sizes_and_factors(self.units)
+            scaled: FloatArray = factor * self.scale[rows] * (values + size * delta)
             return scaled
         w_mc, nominal_delta = self.w_mc[rows], self.delta[rows]
         weight = w_mc + nominal_delta

@@ -19,7 +19,7 @@ KIND = "process"
 
 
 @dataclass(frozen=True)
-class CommonScale:
+class CommonUnit:
     """The factors leave Σ|w| as it is, and `normalisation` is that of the weights times them."""
 
     normalisation: Normalisation
@@ -27,14 +27,14 @@ class CommonScale:
 
 
 def may_be_per_process(evidence: Evidence, override: str | None) -> bool:
-    """From the header alone. If so, `common_scale` needs a pass over the events."""
+    """From the header alone. If so, `common_unit` needs a pass over the events."""
     if len(evidence.by_process) < 2 or (override or evidence.declared) not in (None, "xsecup"):
         return False
     return abs(evidence.idwtup or 0) in (1, 2) or evidence.separate_processes
 
 
-def common_scale(evidence: Evidence, sums: SumsByKey, override: str | None) -> CommonScale | None:
-    """None if the weights are on one scale already."""
+def common_unit(evidence: Evidence, sums: SumsByKey, override: str | None) -> CommonUnit | None:
+    """None if the weights are in one unit already."""
     filled = {process: each for process, each in sums.items() if each.sum_abs_w}
     if len(filled) < 2:
         return None
@@ -43,7 +43,7 @@ def common_scale(evidence: Evidence, sums: SumsByKey, override: str | None) -> C
     if strategy != 1 or relative or override:
         return _from_xsecup(evidence, filled, total)
     means = {process: each.mean for process, each in filled.items()}
-    if _one_scale_fits_better(evidence, total, sum(means.values())):
+    if _one_unit_fits_better(evidence, total, sum(means.values())):
         return None
     error = math.hypot(*(each.sum_error() / each.events for each in filled.values()))
     if evidence.xsecup is not None:
@@ -53,7 +53,7 @@ def common_scale(evidence: Evidence, sums: SumsByKey, override: str | None) -> C
     return _scaled(in_pb, filled, total, reason, error)
 
 
-def _one_scale_fits_better(evidence: Evidence, total: Sums, sum_of_means: float) -> bool:
+def _one_unit_fits_better(evidence: Evidence, total: Sums, sum_of_means: float) -> bool:
     """Many programs write IDWTUP 1 and mean something else."""
     if evidence.xsecup is None:
         return evidence.event_norm is not None
@@ -64,13 +64,13 @@ def _one_scale_fits_better(evidence: Evidence, total: Sums, sum_of_means: float)
     )
 
 
-def _from_xsecup(evidence: Evidence, filled: Mapping[int, Sums], total: Sums) -> CommonScale | None:
+def _from_xsecup(evidence: Evidence, filled: Mapping[int, Sums], total: Sums) -> CommonUnit | None:
     stated = {process: value for process, value, _ in evidence.by_process if evidence.xsecup}
     reason = f"under IDWTUP {evidence.idwtup}, each process's XSECUP is its cross section"
     for process, each in filled.items():
         if each.cancels or not 0 < stated.get(process, 0.0) / each.sum_w < math.inf:
             doubt = f"XSECUP and the weights of process {process} do not fix a scale"
-            return CommonScale(Normalisation(KIND, reason, doubt=doubt))
+            return CommonUnit(Normalisation(KIND, reason, doubt=doubt))
     if total.equal_magnitudes and _already_in_proportion(stated, filled, total):
         return None
     if absent := sorted(p for p, value in stated.items() if value and p not in filled):
@@ -95,10 +95,10 @@ def _already_in_proportion(
 
 def _scaled(
     in_pb: Mapping[int, float], filled: Mapping[int, Sums], total: Sums, reason: str, error: float
-) -> CommonScale:
+) -> CommonUnit:
     """`in_pb` turns a weight of each process into its event's part of the cross section."""
     unit = (
         sum(in_pb[process] * each.sum_abs_w for process, each in filled.items()) / total.sum_abs_w
     )
     factors = {process: value / unit for process, value in in_pb.items()}
-    return CommonScale(Normalisation(KIND, reason, unit * total.events, error), factors)
+    return CommonUnit(Normalisation(KIND, reason, unit * total.events, error), factors)

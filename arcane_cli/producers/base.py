@@ -9,7 +9,7 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray
 from arcane_cli.method.events import Role
-from arcane_cli.method.weight_scales import Scale
+from arcane_cli.method.weight_units import WeightUnit
 from arcane_cli.normalisation.evidence import Divisor, Evidence
 from arcane_cli.producers.cards import canonical, shortened
 
@@ -116,6 +116,6 @@ class Producer:
         """The number by which a later program may have divided this weight."""
         return None
 
-    def other_scale(self, first: FirstWeights) -> tuple[set[int], Scale] | None:
-        """The places of the weights that are not on the nominal one's scale, and theirs."""
+    def other_unit(self, first: FirstWeights) -> tuple[set[int], WeightUnit] | None:
+        """The places of the weights that are not in the nominal one's unit, and theirs."""
         return None

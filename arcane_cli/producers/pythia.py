@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcane_cli.method.events import Role
-from arcane_cli.method.weight_scales import Scale
+from arcane_cli.method.weight_units import WeightUnit
 from arcane_cli.normalisation.running_cross_section import ROUNDING
 from arcane_cli.producers.base import FirstWeights, Producer
 
@@ -26,16 +26,16 @@ class Pythia(Producer):
     signs = ("generated with PYTHIA", "written by Pythia8")
     roles = {Role.ABSOLUTE: r"(?s:.*)MERGING=[\d.]+", Role.COPY: "AUX_bare_not_for_analyses"}
 
-    def other_scale(self, first: FirstWeights) -> tuple[set[int], Scale] | None:
+    def other_unit(self, first: FirstWeights) -> tuple[set[int], WeightUnit] | None:
         summing, count = _summing(first)
-        # The factor between the two scales is the number of events, of which these are a part.
+        # The factor between the two units is the number of events, of which these are a part.
         # MadGraph may have multiplied it away, but `Weight` is a mean even then.
         merged = count and first.nominal in summing and merged_places(first.names)
         if count < max(1.5, len(first.values) / 2) and not merged:
             return None
         if first.nominal in summing:
-            return set(range(len(first.names))) - summing, Scale(count, sums=False)
-        return summing, Scale(1 / count, sums=True)
+            return set(range(len(first.names))) - summing, WeightUnit(count, sums=False)
+        return summing, WeightUnit(1 / count, sums=True)
 
 
 def _summing(first: FirstWeights) -> tuple[set[int], float]:

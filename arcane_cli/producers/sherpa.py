@@ -14,7 +14,7 @@ import numpy as np
 
 from arcane_cli.arrays import FloatArray
 from arcane_cli.method.events import Role
-from arcane_cli.method.weight_scales import Scale
+from arcane_cli.method.weight_units import WeightUnit
 from arcane_cli.normalisation.evidence import Divisor, Evidence
 from arcane_cli.producers import sherpa_yaml
 from arcane_cli.producers.base import FirstWeights, Producer, RunHeader
@@ -73,7 +73,7 @@ class Sherpa(Producer):
         near_one = 0.2 < mean < 5 and not 1 / 30 < mean / value < 30
         return Divisor(_DIVISOR, value, near_one or np.mean(np.abs(sizes - 1) < 1e-6).item() > 0.3)
 
-    def other_scale(self, first: FirstWeights) -> tuple[set[int], Scale] | None:
+    def other_unit(self, first: FirstWeights) -> tuple[set[int], WeightUnit] | None:
         """CMSSW divides the variations only if it also puts them in a new order."""
         if not ((divisor := self.divisor(first, first.principal)) and divisor.seems_applied):
             return None
@@ -83,7 +83,9 @@ class Sherpa(Producer):
             undivided = np.abs(size - np.log(divisor.value)) < np.abs(size)
         undivided &= not 0.1 < divisor.value < 10  # a variation could differ by as much
         apart = set(np.flatnonzero(undivided != undivided[first.nominal]).tolist())
-        return apart, Scale(1 / divisor.value if undivided[first.nominal] else divisor.value, None)
+        return apart, WeightUnit(
+            1 / divisor.value if undivided[first.nominal] else divisor.value, None
+        )
 
 
 def _fourth_counts_trials(values: FloatArray, last_cross_section: float | None) -> bool:

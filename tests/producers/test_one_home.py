@@ -37,7 +37,8 @@ def test_the_method_names_no_file_format():
 
 def test_elsewhere_only_the_merging_veto_and_advice_name_one():
     assert naming("formats", f"(?i){NAMES}", code_alone) <= {
-        *("ending", "nominal", "sink", "weight_list"),  # HepMC's, which import `pythia`
+        # HepMC's, which import `pythia`
+        *("final_cross_section", "nominal", "sink", "weight_list"),
         "unreadable",  # warns of what Pythia cannot read
     }
     # These name the commands that make records.

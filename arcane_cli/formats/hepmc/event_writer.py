@@ -129,12 +129,12 @@ class EventWriter:
             self._replace(starts[changed], ends[changed], printed(new[changed]))
 
     def _units(self) -> FloatArray:
-        """What brings each new weight to the scale of the nominal one, for its cross section."""
-        units, known = np.ones(len(self._list) + self._added), self._block.listing.info.scales
-        for place, name in enumerate(self._list.meanings if self._outcome.scales else ()):
-            scale = self._outcome.scales.get(name)
-            if scale and (scale.sums is not None or name in known):
-                units[place] = scale.unit * scale.factor
+        """What brings each new weight to the unit of the nominal one, for its cross section."""
+        units, known = np.ones(len(self._list) + self._added), self._block.listing.info.units
+        for place, name in enumerate(self._list.meanings if self._outcome.units else ()):
+            unit = self._outcome.units.get(name)
+            if unit and (unit.sums is not None or name in known):
+                units[place] = unit.size * unit.factor
         return units
 
     def _update_weights(self) -> FloatArray:

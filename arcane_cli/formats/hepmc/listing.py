@@ -26,7 +26,7 @@ from arcane_cli.formats.hepmc.weight_list import (
 )
 from arcane_cli.method.events import Role
 from arcane_cli.method.named_weights.roles import is_extra
-from arcane_cli.method.weight_scales import Scales
+from arcane_cli.method.weight_units import WeightUnits
 from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
 from arcane_cli.producers.base import FirstWeights
@@ -47,9 +47,9 @@ class Listing:
     info: FileInfo
 
     @property
-    def has_two_scales(self) -> bool:
+    def has_two_units(self) -> bool:
         """Whether some weights sum to the cross section, and others average to it."""
-        return any(scale.sums is not None for scale in self.info.scales.values())
+        return any(unit.sums is not None for unit in self.info.units.values())
 
     @classmethod
     def of(
@@ -81,7 +81,7 @@ class Listing:
         )
         info = _info(name, run, weights, first, _beams(lines))
         if options.weight is None and weights.written:
-            weights.warn_of_rival(name, values, info.scales)
+            weights.warn_of_rival(name, values, info.units)
         numbers = lines.event_numbers[rows]
         trials = None if weights.trials is None else values[:, weights.trials]
         shared = SharedNumbers.of(meanings, numbers, values[:, weights.nominal], trials)
@@ -126,7 +126,7 @@ def _info(
         tuple(name for i, name in enumerate(weights.meanings) if i != weights.nominal),
         beams,
         run.declaration.reweighted or bool(weights.ours),
-        _other_scales(first) if len(first.values) and weights.written else {},
+        _other_units(first) if len(first.values) and weights.written else {},
         weights.nominal != weights.principal,
         {
             "HepMC version": run.version,
@@ -137,15 +137,15 @@ def _info(
     )
 
 
-def _other_scales(first: FirstWeights) -> Scales:
+def _other_units(first: FirstWeights) -> WeightUnits:
     """A listing need not name its producer, so each is asked."""
 
     def is_weight(name: str) -> bool:
         role = known_role(name)
         return not is_extra(name) if role is None else role is not Role.COPY
 
-    for places, scale in filter(None, (each.other_scale(first) for each in PRODUCERS)):
-        return dict.fromkeys(filter(is_weight, (first.names[i] for i in sorted(places))), scale)
+    for places, unit in filter(None, (each.other_unit(first) for each in PRODUCERS)):
+        return dict.fromkeys(filter(is_weight, (first.names[i] for i in sorted(places))), unit)
     return {}
 
 

@@ -14,8 +14,8 @@ from arcane_cli.formats.base import Block, OutputSpec, Sink
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.cross_sections import new_line
 from arcane_cli.formats.hepmc.draft import Draft, printed, spaced
-from arcane_cli.formats.hepmc.ending import AFTER_VETO, LATE_SUMS
 from arcane_cli.formats.hepmc.event_writer import EventWriter, output_names, principal_column
+from arcane_cli.formats.hepmc.final_cross_section import AFTER_VETO, LATE_SUMS
 from arcane_cli.formats.hepmc.markers import require_version
 from arcane_cli.formats.hepmc.nominal import is_nominal_name
 from arcane_cli.formats.hepmc.run_info import escape

@@ -11,7 +11,7 @@ from functools import partial
 from arcane_cli.errors import BlockFault, InputError, TruncationFault, warn
 from arcane_cli.formats.base import Source
 from arcane_cli.formats.hepmc.block import HepmcBlock
-from arcane_cli.formats.hepmc.ending import Ending, Statement, Unusable
+from arcane_cli.formats.hepmc.final_cross_section import FinalCrossSection, Statement, Unusable
 from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.markers import end_line
 from arcane_cli.formats.hepmc.run_info import RunInfo
@@ -80,18 +80,18 @@ class HepmcSource(Source):
         if again:
             self._splitter = _new_splitter(self._raw)
             self._splitter.read_header()
-        splitter, listing, endings = self._splitter, self.listing, []
+        splitter, listing, finals = self._splitter, self.listing, []
         while True:
-            ending = None if again else Ending(listing, self._joined)
+            final = None if again else FinalCrossSection(listing, self._joined)
             for chunk in splitter.chunks(listing.shared_numbers.may_group, listing.grouped):
                 if chunk.fault and chunk.recoverable and self.options.allow_truncated:
                     self.truncated = True
                     continue
                 by_place = for_workers and splitter.stream.verbatim and not chunk.fault
                 yield replace(chunk, data=None) if by_place else chunk
-                if ending is not None and chunk.data:
-                    ending.add(chunk.data, partial(self.load, chunk))
-            endings += [ending] if ending else []
+                if final is not None and chunk.data:
+                    final.add(chunk.data, partial(self.load, chunk))
+            finals += [final] if final else []
             if not (self._joined and splitter.buffer.strip()):
                 break
             if again:
@@ -99,7 +99,7 @@ class HepmcSource(Source):
             else:
                 self._require_alike(*self._next_listing())
         if not again:
-            self._conclude([ending for ending in endings if ending.rows] or endings)
+            self._conclude([final for final in finals if final.rows] or finals)
 
     def _require_alike(self, other: Listing, first_events: bytes) -> None:
         mine = self.listing
@@ -108,7 +108,7 @@ class HepmcSource(Source):
                 f"{other.info.name}: under the norm sum, each listing's weights add up to the "
                 f"cross section, so two cannot make one output.\n{_MERGE}"
             )
-        if first_events and mine.has_two_scales:
+        if first_events and mine.has_two_units:
             raise InputError(
                 f"{other.info.name}: some of each listing's weights add up to the cross section, "
                 f"so two cannot make one output.\n{_MERGE}"
@@ -134,11 +134,11 @@ class HepmcSource(Source):
                     f"cannot make one output.\n{_SEPARATELY}"
                 )
 
-    def _conclude(self, endings: list[Ending]) -> None:
-        self.listings, evidence = len(endings), self.info.evidence
-        self.late_sums = _late_sums_of_all([ending.late_sums for ending in endings])
+    def _conclude(self, finals: list[FinalCrossSection]) -> None:
+        self.listings, evidence = len(finals), self.info.evidence
+        self.late_sums = _late_sums_of_all([final.late_sums for final in finals])
         try:
-            if stated := self._mean_cross_section(endings):
+            if stated := self._mean_cross_section(finals):
                 evidence = replace(
                     evidence, xsecup=stated.value, xerrup=stated.error, stated_as=stated.called
                 )
@@ -147,11 +147,11 @@ class HepmcSource(Source):
         declaration = self.info.declaration.with_late_sums(self.late_sums)
         self.info = replace(self.info, declaration=declaration, evidence=evidence)
 
-    def _mean_cross_section(self, endings: list[Ending]) -> Statement | None:
+    def _mean_cross_section(self, finals: list[FinalCrossSection]) -> Statement | None:
         """Listings are runs of one process, so each counts by its events."""
-        stated = [(e.rows, last) for e in endings if (last := e.cross_section(self.truncated))]
+        stated = [(e.rows, last) for e in finals if (last := e.cross_section(self.truncated))]
         rows = sum(count for count, _ in stated)
-        if len(stated) < len(endings) or not rows:
+        if len(stated) < len(finals) or not rows:
             return None
         mean = sum(count / rows * each.value for count, each in stated)
         error = math.hypot(*(count / rows * each.error for count, each in stated))

@@ -21,8 +21,8 @@ from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.normalisation.per_process import (
-    CommonScale,
-    common_scale,
+    CommonUnit,
+    common_unit,
     may_be_per_process,
 )
 from arcane_cli.options import ReadOptions
@@ -43,7 +43,7 @@ def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterat
         source = LheSource(raw, options, _new_splitter(raw))
         if may_be_per_process(source.info.evidence, options.norm):
             raw.spool()
-    source.scale_processes()
+    source.bring_processes_to_one_unit()
     yield source
 
 
@@ -77,20 +77,20 @@ class LheSource(Source):
         self._scout: LheSource | None = before._scout if before else None
         self._is_scout: bool = before._is_scout if before else False
 
-    def scale_processes(self) -> None:
-        """Where each process has its own normalisation, read ahead to put them on one scale."""
+    def bring_processes_to_one_unit(self) -> None:
+        """Where each process has its own normalisation, read ahead to find a common unit."""
         evidence, override = self.info.evidence, self.options.norm
         if self._is_scout or not may_be_per_process(evidence, override):
             return
-        scale: CommonScale | None
+        common: CommonUnit | None
         if self._raw.seekable:
-            scale = common_scale(evidence, self._sums_by_process(), override)
+            common = common_unit(evidence, self._sums_by_process(), override)
         else:
             doubt = "this part of a pipe cannot be read twice to find it"
-            scale = CommonScale(Normalisation(None, "each process has its own scale", doubt=doubt))
-        if scale is not None:
-            self._factors = scale.factors
-            evidence = replace(evidence, per_process=scale.normalisation)
+            common = CommonUnit(Normalisation(None, "each process has its own scale", doubt=doubt))
+        if common is not None:
+            self._factors = common.factors
+            evidence = replace(evidence, per_process=common.normalisation)
             self.info = replace(self.info, evidence=evidence)
 
     def _sums_by_process(self) -> SumsByKey:
@@ -179,7 +179,7 @@ class LheSource(Source):
         if not self._splitter.buffer.strip():
             return None
         part = LheSource(self._raw, self.options, self._splitter, self)
-        part.scale_processes()
+        part.bring_processes_to_one_unit()
         return part
 
     def check_unchanged(self) -> None:

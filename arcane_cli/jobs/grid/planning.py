@@ -212,7 +212,7 @@ def _factor(part: ProcessPlan, largest: ProcessPlan) -> float:
     )
     if kind == "trials" or not (mine and theirs and part.survey.raw.events):
         return 1.0
-    return mine / theirs if kind == "sum" or part.pooled.has_other_scale(largest.pooled) else 1.0
+    return mine / theirs if kind == "sum" or part.pooled.has_other_unit(largest.pooled) else 1.0
 
 
 def _pooled_to_pb(found: Normalisation, shards: Sequence[Shard], survey: Survey) -> float | None:

@@ -172,7 +172,7 @@ class ProcessPlan:
             f"under the norm {kind}, its weights become pb by a factor of {shard.to_pb:.6g}, and "
             f"those in the plan by {planned.to_pb:.6g}"
         )
-        if rescaled and (miscounted or shard.has_other_scale(planned)):
+        if rescaled and (miscounted or shard.has_other_unit(planned)):
             raise self._misfit(source, cause)
         if kind != "trials" and not 0.5 < shard.to_pb / planned.to_pb < 2:
             warn(

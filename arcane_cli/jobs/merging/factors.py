@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from arcane_cli.jobs.merging.inventory import Inventory
 from arcane_cli.method.records.declaration import stored_number
-from arcane_cli.method.weight_scales import Scales
+from arcane_cli.method.weight_units import WeightUnits
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Factor:
     on_sums: float
     on_means: float
 
-    def output_scales(self, scales: Scales) -> Scales:
+    def output_units(self, units: WeightUnits) -> WeightUnits:
         factors = (self.nominal, self.on_sums, self.on_means)
-        return {identifier: scale.in_output(*factors) for identifier, scale in scales.items()}
+        return {identifier: unit.in_output(*factors) for identifier, unit in units.items()}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Rescaling:
         if norm != "xsecup":
             count = {"average": events, "sum": 1}.get(norm) or sum(each.trials for each in filled)
             pb_per_weight = unit / count
-        elif _on_one_scale(inventory):
+        elif _in_one_unit(inventory):
             total = sum(in_pb[id(sample)] * sample.sums.sum_w for sample in filled)
             pb_per_weight = total / sum(sample.sums.sum_w for sample in filled)
             in_pb = dict.fromkeys(in_pb, pb_per_weight)
@@ -68,11 +68,11 @@ class Rescaling:
         return cls(norm, unit, pb_per_weight, factors)
 
 
-def _on_one_scale(inventory: Inventory) -> bool:
+def _in_one_unit(inventory: Inventory) -> bool:
     """Relative weights of one process need no factors, which would only carry their noise."""
     shards = [sample.shard for sample in inventory.filled]
     largest = max(shards, key=lambda shard: shard.sums.events)
-    alike = not any(shard.has_other_scale(largest) for shard in shards)
+    alike = not any(shard.has_other_unit(largest) for shard in shards)
     return alike and len(inventory.processes) == 1
 
 

@@ -33,7 +33,7 @@ from arcane_cli.method.named_weights.roles import REMEMBERED_AS
 from arcane_cli.method.records.applied_sums import added_sums
 from arcane_cli.method.records.declaration import WEIGHTS_ERROR
 from arcane_cli.method.sign_problem import Sums, SumsByKey
-from arcane_cli.method.weight_scales import FEWEST_EVENTS, Scales
+from arcane_cli.method.weight_units import FEWEST_EVENTS, WeightUnits
 from arcane_cli.normalisation.integral import Integral
 from arcane_cli.options import ReadOptions, Settings
 
@@ -102,7 +102,7 @@ def merge_files(
         merged=True,
     )
     files = _with_events(paths, reading, inventory, rescaling.factors)
-    _write(files, target, spec, merged.rescaled, _scales_of_largest(paths, reading, inventory))
+    _write(files, target, spec, merged.rescaled, _units_of_largest(paths, reading, inventory))
     if inventory.in_order:
         warn(
             "the files hold different kinds of event, which keep their order. Only the whole "
@@ -116,7 +116,7 @@ def _write(
     target: str,
     spec: OutputSpec,
     rescales: bool,
-    others: Scales,
+    others: WeightUnits,
 ) -> None:
     with ExitStack() as stack:
         sink = None
@@ -128,27 +128,29 @@ def _write(
                 if rescales:
                     named.report(friend=False, events=sample.sums.events)
                 else:
-                    named.scales.report(sample.sums.events)
+                    named.units.report(sample.sums.events)
                 output = output_for(source, target, friend=False)
                 sink = stack.enter_context(output.open(replace(spec, roles=named.roles)))
-            scales = factor.output_scales(named.scales.among(sample.sums.events, others))
-            _copy(loader, tasks, sample, factor.nominal, scales, sink)
+            units = factor.output_units(named.units.among(sample.sums.events, others))
+            _copy(loader, tasks, sample, factor.nominal, units, sink)
         assert sink is not None
         sink.finish(None)
 
 
-def _scales_of_largest(paths: Sequence[str], reading: ReadOptions, inventory: Inventory) -> Scales:
+def _units_of_largest(
+    paths: Sequence[str], reading: ReadOptions, inventory: Inventory
+) -> WeightUnits:
     """For the files that have too few events to show which of their weights sum."""
     largest = max(inventory.filled, key=lambda sample: sample.sums.events)
     if (
         min(each.sums.events for each in inventory.filled) >= FEWEST_EVENTS
         or largest.info.name not in paths
     ):
-        return largest.info.scales
+        return largest.info.units
     with open_source(largest.info.name, reading) as source:
         named = NamedWeights(Loader(source), Settings(step="unweight"))
         named.sample(chunk_tasks(source, "reading"))
-        return named.scales.among(largest.sums.events)
+        return named.units.among(largest.sums.events)
 
 
 def _with_events(
@@ -163,7 +165,12 @@ def _with_events(
 
 
 def _copy(
-    loader: Loader, tasks: Iterator[Task], sample: Sample, factor: float, scales: Scales, sink: Sink
+    loader: Loader,
+    tasks: Iterator[Task],
+    sample: Sample,
+    factor: float,
+    units: WeightUnits,
+    sink: Sink,
 ) -> None:
     seen = Sums()
 
@@ -174,7 +181,7 @@ def _copy(
             weight = block.batch.weight
             seen += Sums.of(block.batch.event_sums(weight))
             every, none = np.ones(len(weight), bool), np.zeros(len(weight))
-            outcome = Outcome(every, none + factor, factor * weight, weight, none, scales=scales)
+            outcome = Outcome(every, none + factor, factor * weight, weight, none, units=units)
             sink.write(sink.render(block, outcome))
 
     for _ in BlockWork(loader, copy).run(tasks):

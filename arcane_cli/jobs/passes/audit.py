@@ -8,8 +8,8 @@ from copy import deepcopy
 from dataclasses import replace
 
 from arcane_cli.formats.base import Block, FileInfo
-from arcane_cli.jobs.passes.particle_test_budget import Ration
-from arcane_cli.jobs.passes.visible_columns import Showing
+from arcane_cli.jobs.passes.particle_test_budget import Subsample
+from arcane_cli.jobs.passes.visible_columns import VisibleColumns
 from arcane_cli.method.exactness.residuals import CHANNEL_AVERAGE, HARD_REMAINDER, SHIFT
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
 from arcane_cli.method.exactness.verdict import Verdict, judge
@@ -25,7 +25,7 @@ class Audit:
         self._names = names
         self.pooled: dict[tuple[Term, ...], list[TermTally]] = {}
         self.unweighted = False
-        self._showing: dict[tuple[Term, ...], Showing] = {}
+        self._visible: dict[tuple[Term, ...], VisibleColumns] = {}
         self._verdicts: list[Verdict] = []
         self._info: FileInfo | None = None
         self._tallies: list[TermTally] = []
@@ -37,11 +37,12 @@ class Audit:
             self._close_sample()
             self._info = info
         terms = info.declaration.terms
-        if terms not in self._showing:
-            self._showing[terms] = Showing(history, block, info, self._names)
-        showing = self._showing[terms]
+        if terms not in self._visible:
+            self._visible[terms] = VisibleColumns(history, block, info, self._names)
+        visible = self._visible[terms]
         merge_tallies(
-            self._tallies, tally(history, showing.axes, showing.of(history, block, info, Ration()))
+            self._tallies,
+            tally(history, visible.axes, visible.of(history, block, info, Subsample())),
         )
 
     def verdicts(self) -> list[Verdict]:

@@ -14,7 +14,7 @@ from arcane_cli.arrays import BoolArray, FloatArray, first_true
 from arcane_cli.errors import InputError, RowFault, listed, quote, warn
 from arcane_cli.formats.base import Block
 from arcane_cli.jobs.passes.scanning import BlockWork, Loader, Task, require_usable_records
-from arcane_cli.jobs.passes.weight_scales import WeightScales
+from arcane_cli.jobs.passes.weight_units import UnitFinder
 from arcane_cli.method.events import NamedNumbers, Role
 from arcane_cli.method.named_weights.proportionality import Finding, Tallies, Tally
 from arcane_cli.method.named_weights.roles import Roles, how_to_say, is_extra, matches, whole_name
@@ -45,7 +45,7 @@ class NamedWeights:
         self._sums: defaultdict[Role | None, Tallies] = defaultdict(Tallies)
         self._tallies: dict[tuple[str, Role | None], Tally] = {}
         self._twice: list[str] = []  # the comments and attributes that repeat the weight
-        self.scales = WeightScales(self._info, self.roles, {})
+        self.units = UnitFinder(self._info, self.roles, {})
 
     def _require_few(self, count: int) -> None:
         if count > MAX_NAMED_WEIGHTS:
@@ -86,7 +86,7 @@ class NamedWeights:
             if self.roles.of(identifier, usual) is Role.ABSOLUTE
             and not self._is_declared(identifier)
         }
-        self.scales = WeightScales(self._info, self.roles, absolute)
+        self.units = UnitFinder(self._info, self.roles, absolute)
         self._warn_of_unused_patterns()
         if self._info.evidence.other_weight and (ratios := self._with_role(Role.RATIO)):
             raise InputError(
@@ -117,7 +117,7 @@ class NamedWeights:
         return self._info.declaration.variation_index(identifier, self._info.format == "root") >= 0
 
     def _role_from(self, identifier: str, tally: Tally) -> Role:
-        if self._is_declared(identifier) or identifier in self._info.scales:
+        if self._is_declared(identifier) or identifier in self._info.units:
             return Role.ABSOLUTE
         if is_extra(identifier):
             return Role.SCALED if tally.finding is Finding.FOLLOWS else Role.COPY
@@ -131,7 +131,7 @@ class NamedWeights:
             for (identifier, usual), tally in self._tallies.items()
             if test(identifier, usual, tally)
             and self.roles.stated(identifier) is None
-            and identifier not in self._info.scales
+            and identifier not in self._info.units
         ]
 
     def _with_role(self, *roles: Role) -> list[str]:
@@ -187,7 +187,7 @@ class NamedWeights:
         if friend:
             return  # it holds no variations, and says so
         self._refuse_apparent_ratios()
-        self.scales.report(events)
+        self.units.report(events)
 
         def found(*findings: Finding) -> list[str]:
             ids = self._ids(lambda _, usual, tally: usual is None and tally.finding in findings)
@@ -218,7 +218,7 @@ class NamedWeights:
             )
         elif self._guessing:
             unclear = [i for i in found(Finding.UNCLEAR) if self.roles.of(i) is Role.ABSOLUTE]
-            explained = self.scales.among(events)
+            explained = self.units.among(events)
             tell(
                 [identifier for identifier in unclear if identifier not in explained],
                 "scaled with the event weight, though the values do not show that to be right",
@@ -253,7 +253,7 @@ class NamedWeights:
         for numbers in block.named_numbers(self.roles) if self.roles.mode != "drop" else ():
             numbers = numbers.pick(np.flatnonzero(emptied[numbers.rows]))
             roles = self.roles.each(numbers.ids, numbers.usual)[numbers.index]
-            unit = numbers.units_and_factors(self.scales.before_counting())[0]
+            unit = numbers.sizes_and_factors(self.units.before_counting())[0]
             with np.errstate(invalid="ignore"):
                 values = numbers.values * np.where(roles == Role.RATIO, weight[numbers.rows], 1.0)
                 left = np.abs(values / unit + numbers.deltas(delta, variation_deltas))

@@ -27,8 +27,8 @@ _MIXED = 3.5
 
 
 @dataclass(frozen=True)
-class Ration:
-    """For one block. `in_turn` is the share to read if the block may be passed over."""
+class Subsample:
+    """One block's rows to test. `in_turn` is their share if the block may be passed over."""
 
     number: int = 0
     share: float = 1.0
@@ -53,10 +53,10 @@ def _is_mixed(records: Records, factor: FloatArray) -> bool:
         return bool((x.sum(axis=1) ** 2 <= _MIXED**2 * variance).all())
 
 
-def rationed(
+def subsampled(
     source: Source, tasks: Iterator[Task], block_events: int, particles_each: float, whole: bool
 ) -> Iterator[Task]:
-    """Adds its `Ration` to each task. The file's size is judged from how far reading has got.
+    """Adds its `Subsample` to each task. The file's size is judged from how far reading has got.
 
     `whole` says that the particles of some rows cost as much as those of all.
     """
@@ -67,4 +67,4 @@ def rationed(
         share = max(allowed**1.5, min(allowed, _SMALL_SHARE), _LEAST_SHARE)
         in_turn = 1.0 if whole else min(max(share, _WORTHWHILE_ROWS / max(block_events, 1)), 1.0)
         turn, credit = divmod(credit + share / in_turn, 1)
-        yield *task, Ration(number, share, in_turn * turn)
+        yield *task, Subsample(number, share, in_turn * turn)

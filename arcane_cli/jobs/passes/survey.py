@@ -15,7 +15,7 @@ from arcane_cli.formats.base import Block, Chunk, FileInfo, Source
 from arcane_cli.jobs.passes.correctors import make_corrector
 from arcane_cli.jobs.passes.declared_variations import DeltasById, follow_variations
 from arcane_cli.jobs.passes.named_weights import NamedWeights
-from arcane_cli.jobs.passes.particle_test_budget import Ration
+from arcane_cli.jobs.passes.particle_test_budget import Subsample
 from arcane_cli.jobs.passes.repeats import warn_if_trained_on
 from arcane_cli.jobs.passes.scanning import (
     BlockWork,
@@ -26,7 +26,7 @@ from arcane_cli.jobs.passes.scanning import (
     require_single_part,
     require_usable_records,
 )
-from arcane_cli.jobs.passes.visible_columns import Showing
+from arcane_cli.jobs.passes.visible_columns import VisibleColumns
 from arcane_cli.manual import manual_page
 from arcane_cli.method.events import Batch
 from arcane_cli.method.exactness.tally import TermTally, merge_tallies, tally
@@ -210,17 +210,19 @@ class Surveyor:
         self._moved = False
         self.named = NamedWeights(self.loader, settings)
         tasks = self.named.sample(chunk_tasks(source, "reading", for_workers))
-        self._showing, self._tasks = look_at_first(self.loader, tasks, self._inspect)
-        if self._showing is not None:
-            self._tasks = self._showing.rationed(source, self._tasks)
+        self._visible, self._tasks = look_at_first(self.loader, tasks, self._inspect)
+        if self._visible is not None:
+            self._tasks = self._visible.subsampled(source, self._tasks)
 
-    def _inspect(self, block: Block) -> Showing | None:
+    def _inspect(self, block: Block) -> VisibleColumns | None:
         if self.corrector is None:
             return None
         warn_if_trained_on(self.corrector.name, self.corrector.trained_on, block, self.source)
-        return Showing(History.of(block.batch.weight, block.records()), block, self.source.info)
+        return VisibleColumns(
+            History.of(block.batch.weight, block.records()), block, self.source.info
+        )
 
-    def _measure(self, block: Block, ration: Ration | None = None) -> Measured:
+    def _measure(self, block: Block, subsample: Subsample | None = None) -> Measured:
         batch, records = block.batch, block.records()
         delta, tallies = np.zeros(len(batch.weight)), []
         varied, info = np.zeros((len(delta), 0)), self.source.info
@@ -228,9 +230,9 @@ class Surveyor:
             history = History.of(batch.weight, records)
             delta = weight_corrections(history, self.corrector)
             varied = follow_variations(block, history, self.corrector, info, self.named.roles)
-            assert self._showing is not None
-            shown = self._showing.of(history, block, self.source.info, ration or Ration())
-            tallies = tally(history, self._showing.axes, shown)
+            assert self._visible is not None
+            shown = self._visible.of(history, block, self.source.info, subsample or Subsample())
+            tallies = tally(history, self._visible.axes, shown)
         elif records and not self.source.info.reweighted:
             history = History.of(batch.weight, records)
             if (row := first_true(history.recorded & (batch.weight == 0))) is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from arcane_cli.arrays import FloatArray, IntArray
 from arcane_cli.errors import BlockFault, RowFault, UsageError
 from arcane_cli.formats.base import Block, FileInfo, Source
-from arcane_cli.jobs.passes.particle_test_budget import Ration, rationed
+from arcane_cli.jobs.passes.particle_test_budget import Subsample, subsampled
 from arcane_cli.jobs.passes.scanning import Task
 from arcane_cli.jobs.passes.variables import PROCESS, SCALE, BlockValues
 from arcane_cli.method.exactness.axes import Axes, Axis, RangeAxis, Shown, ValueAxis
@@ -28,7 +28,7 @@ _MOST_FOR_THRUST = 12
 _UNREADABLE = (UsageError, BlockFault, RowFault)
 
 
-class Showing:
+class VisibleColumns:
     """Settles the variables on a first block, and then reads them from any."""
 
     def __init__(
@@ -62,17 +62,17 @@ class Showing:
             tuple(_axis(name, x) for name, x in costly.items()),
         )
 
-    def of(self, history: History, block: Block, info: FileInfo, ration: Ration) -> Shown:
+    def of(self, history: History, block: Block, info: FileInfo, subsample: Subsample) -> Shown:
         cheap = self._cheap(block, info)
-        if not self.axes.costly or not len(rows := ration.rows(history)):
+        if not self.axes.costly or not len(rows := subsample.rows(history)):
             return Shown(cheap)
         try:
-            return Shown(cheap, self._costly(block, rows), rows, ration.share)
+            return Shown(cheap, self._costly(block, rows), rows, subsample.share)
         except _UNREADABLE:
             return Shown(cheap, unreadable=True)
 
-    def rationed(self, source: Source, tasks: Iterator[Task]) -> Iterator[Task]:
-        return rationed(source, tasks, self._first_events, self._particles_each, self._whole)
+    def subsampled(self, source: Source, tasks: Iterator[Task]) -> Iterator[Task]:
+        return subsampled(source, tasks, self._first_events, self._particles_each, self._whole)
 
     def _cheap(self, block: Block, info: FileInfo) -> dict[str, FloatArray]:
         values = {PROCESS: block.batch.process.astype(np.float64)}

@@ -28,12 +28,12 @@ from arcane_cli.jobs.rewriting.convention import (
 from arcane_cli.jobs.rewriting.ledger import Ledger
 from arcane_cli.method.unweighting.rejection import Rejection, acceptance
 from arcane_cli.method.unweighting.thinning import nth_lowest
-from arcane_cli.method.weight_scales import Scales
+from arcane_cli.method.weight_units import WeightUnits
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.options import RunOptions, Settings
 
 
-class Plan(Protocol):
+class PlanForFile(Protocol):
     """What a survey of many files has settled for each of them."""
 
     @property
@@ -61,13 +61,13 @@ class Plan(Protocol):
     def require_mixed(self, source: Source, survey: Survey) -> None: ...
 
 
-class Plans(Protocol):
+class StoredPlan(Protocol):
     """A stored plan, which may hold several processes."""
 
     @property
     def needs_whole_files(self) -> bool: ...
 
-    def for_source(self, source: Source) -> Plan: ...
+    def for_source(self, source: Source) -> PlanForFile: ...
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Decision:
     def rejection(self) -> Rejection:
         return self.harvest.rejection
 
-    def output_scales(self, scales: Scales) -> Scales:
+    def output_units(self, units: WeightUnits) -> WeightUnits:
         """With the factors that keep each one's sum or mean.
 
         The events that stay are counted if that is possible, so that a weight and its twin give
@@ -126,7 +126,7 @@ class Decision:
         factors = (
             (expected / share, expected) if averages else (1 / self.thinned, share / self.thinned)
         )
-        return {i: each.in_output(self.convention.factor, *factors) for i, each in scales.items()}
+        return {i: each.in_output(self.convention.factor, *factors) for i, each in units.items()}
 
 
 def decide(request: Request, survey: Survey, ledger: Ledger) -> Decision:
@@ -231,7 +231,7 @@ def _with_cross_sections(decision: Decision, request: Request, survey: Survey) -
     return replace(decision, statement=statement, cross_section_after=after)
 
 
-def follow(request: Request, plan: Plan) -> Decision:
+def follow(request: Request, plan: PlanForFile) -> Decision:
     plan.require_fit(request.source)
     # This file's weights times `scale` are on the scale of the plan.
     scale, found = plan.factor_for(request.source), plan.normalisation

@@ -22,9 +22,9 @@ from arcane_cli.jobs.passes.survey import EventTable, RowTable, Survey, Surveyor
 from arcane_cli.jobs.rewriting.convention import Harvest
 from arcane_cli.jobs.rewriting.decision import (
     Decision,
-    Plan,
-    Plans,
+    PlanForFile,
     Request,
+    StoredPlan,
     decide,
     follow,
     harvested,
@@ -49,7 +49,7 @@ def rewrite(
     reading: ReadOptions,
     settings: Settings,
     run: RunOptions,
-    plan: Plans | None = None,
+    plan: StoredPlan | None = None,
 ) -> Result:
     check_target(target, [path, *settings.files])
     # To choose an exact number at random, we must see all events. In a pipe the first must do.
@@ -117,7 +117,7 @@ class _Job:
             sink.finish(late)
         return result
 
-    def survey_and_write(self, decision: Decision, plan: Plan) -> Result:
+    def survey_and_write(self, decision: Decision, plan: PlanForFile) -> Result:
         with self._request.output.open(self._spec(decision, None)) as sink:
             render = self._renderer(sink, decision)
             with start_workers(self._run.jobs, self._surveyor.work, render) as workers:
@@ -151,15 +151,15 @@ class _Job:
                 self._source.ended_early = True
                 return
 
-    def require_fit(self, decision: Decision, plan: Plan) -> None:
+    def require_fit(self, decision: Decision, plan: PlanForFile) -> None:
         plan.require_similar(self._source, self.survey, decision.convention.converted)
         if not self._source.ended_early:
-            self._require_scales_foreseen(decision)
+            self._require_units_foreseen(decision)
 
-    def _require_scales_foreseen(self, decision: Decision) -> None:
-        """A second scale is told by the number of events, which a plan may not have known."""
-        scales, events = self._surveyor.named.scales, self.survey.raw.events
-        used, right = scales.among(decision.events), scales.among(events)
+    def _require_units_foreseen(self, decision: Decision) -> None:
+        """A second unit is told by the number of events, which a plan may not have known."""
+        units, events = self._surveyor.named.units, self.survey.raw.events
+        used, right = units.among(decision.events), units.among(events)
         for identifier in {**used, **right} if events else ():
             if len({(s := each.get(identifier)) and s.sums for each in (used, right)}) > 1:
                 raise InputError(
@@ -183,7 +183,7 @@ class _Job:
         )
 
     def _renderer(self, sink: Sink, decision: Decision) -> BlockWork[Any]:
-        scales = decision.output_scales(self._surveyor.named.scales.among(decision.events))
+        units = decision.output_units(self._surveyor.named.units.among(decision.events))
 
         def render(block: Block, rows: RowTable, position: int, stop: int | None = None) -> Any:
             batch = batch_of(rows)
@@ -194,7 +194,7 @@ class _Job:
                 batch, rows["delta"].copy(), size, position
             )
             varied = DeltasById(self._source.info, rows["varied"])
-            return sink.render(block, replace(outcome, variation_deltas=varied, scales=scales))
+            return sink.render(block, replace(outcome, variation_deltas=varied, units=units))
 
         return BlockWork(self._surveyor.loader, render)
 

@@ -122,15 +122,15 @@ class Shard:
         )
         return not agree(mine, theirs, OF_ROUGH_RUNS)
 
-    def has_other_scale(self, other: Shard) -> bool:
+    def has_other_unit(self, other: Shard) -> bool:
         """Whether the two need different factors to pb, beyond the noise of their sums."""
         if self.to_pb is None or other.to_pb is None:
             return False
-        noise = math.hypot(self._scale_noise, other._scale_noise)
+        noise = math.hypot(self._unit_noise, other._unit_noise)
         return not agree(Estimate(self.to_pb / other.to_pb, noise), Estimate(1.0, 0.0), OF_ONE_RUN)
 
     @property
-    def _scale_noise(self) -> float:
+    def _unit_noise(self) -> float:
         sums = self.sums
         if sums.cancels:
             return math.inf

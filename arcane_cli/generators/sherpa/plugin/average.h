@@ -14,7 +14,7 @@ struct Average {
   Weights mean;
   // Has mean 1. If Sherpa has rejected events in proportion to the factor, their weights hold its
   // inverse, which has a long tail. This cancels that.
-  double tamer = 1;
+  double rejection_factor = 1;
   // An estimate of the mean square of what the replacement changes.
   double variance = 0;
   // The largest size of the factor, among the values that were averaged.
@@ -41,7 +41,7 @@ inline Average average_of(const Weights& mean, double own, const std::vector<Dra
     size += draw.share * std::abs(draw.value);
     balance += draw.share * draw.value;
   }
-  average.tamer = std::abs(own) / size;
+  average.rejection_factor = std::abs(own) / size;
   const double level = mean[0] / size;
   average.variance = own * own * std::max(0.0, level * (level - 2 * balance / size) + 1);
   return average;

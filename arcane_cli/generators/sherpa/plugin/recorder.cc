@@ -158,7 +158,8 @@ Recorder::Soft Recorder::average(const Event& event) {
   const bool rejected = handler_.EventGenerationMode() != 0;
   const Average folded = cures_.fold && keeps_k_factor() ? fold(born, rejected) : unaveraged(b_bar);
   Soft soft;
-  soft.born_weight = rest[0] / event.rebuilt.share_left * folded.tamer * born.LastB() * veto[0];
+  soft.born_weight =
+      rest[0] / event.rebuilt.share_left * folded.rejection_factor * born.LastB() * veto[0];
 
   // A capped weight is not linear in B-bar. Each point of a fold would have led to the same fold,
   // so leaving the event alone if any of them is capped is exact.
@@ -167,9 +168,10 @@ Recorder::Soft Recorder::average(const Event& event) {
   const Average vetoes =
       cures_.veto ? average_veto(*chains_, emitter, dice_, rejected, room * std::abs(veto[0]))
                   : unaveraged(veto);
-  const double new_veto = vetoes.tamer * vetoes.mean[0];
+  const double new_veto = vetoes.rejection_factor * vetoes.mean[0];
 
-  soft.shift = rest * (folded.tamer * folded.mean * (veto + (new_veto - veto[0])) - b_bar * veto);
+  soft.shift =
+      rest * (folded.rejection_factor * folded.mean * (veto + (new_veto - veto[0])) - b_bar * veto);
   soft.variance =
       pow(rest[0], 2) * (folded.variance * pow(new_veto, 2) + vetoes.variance * pow(b_bar[0], 2));
   return soft;

@@ -1,7 +1,7 @@
-"""Named weights on another scale than the nominal one: they sum to σ while it averages, or so.
+"""Named weights in another unit than the nominal one: they sum to σ while it averages, or so.
 
 Rejection keeps either a sum or a mean, so each kind needs a factor of its own. The sign of a second
-scale is a twin: the nominal weight once more, times or over the number of events.
+unit is a twin: the nominal weight once more, times or over the number of events.
 """
 
 from __future__ import annotations
@@ -15,25 +15,27 @@ FEWEST_EVENTS = 20
 
 
 @dataclass(frozen=True)
-class Scale:
+class WeightUnit:
     """That of one named weight."""
 
-    unit: float  # its size over that of a weight on the nominal one's scale
+    size: float  # over the nominal weight's unit
     sums: bool | None  # whether its sum is σ, or its mean; None if it goes as the nominal one
     factor: float = 1.0  # what it gets beyond the nominal weight's factor
 
     @classmethod
-    def of_unit(cls, unit: float) -> Scale:
-        return cls(unit, sums=unit < 1)
+    def of_size(cls, size: float) -> WeightUnit:
+        return cls(size, sums=size < 1)
 
-    def in_output(self, nominal_factor: float, on_sums: float, on_means: float) -> Scale:
+    def in_output(self, nominal_factor: float, on_sums: float, on_means: float) -> WeightUnit:
         """Given the factors on the nominal weight, on a sum and on a mean."""
         if self.sums is None:
             return self
-        return Scale(self.unit, self.sums, (on_sums if self.sums else on_means) / nominal_factor)
+        return WeightUnit(
+            self.size, self.sums, (on_sums if self.sums else on_means) / nominal_factor
+        )
 
 
-Scales = Mapping[str, Scale]  # by id
+WeightUnits = Mapping[str, WeightUnit]  # by id
 
 
 def is_event_count(ratio: float, events: int) -> bool:
@@ -46,6 +48,6 @@ def is_about_event_count(ratio: float, events: int) -> bool:
     return events >= FEWEST_EVENTS and is_near(max(ratio, 1 / ratio), events)
 
 
-def is_near(ratio: float, unit: float) -> bool:
+def is_near(ratio: float, size: float) -> bool:
     """Within the factor by which variations differ from their nominal weight."""
-    return unit / 3 < ratio < 3 * unit
+    return size / 3 < ratio < 3 * size

@@ -16,7 +16,7 @@ from arcane_cli.formats.hepmc.merging_veto import CrossSectionSteps
 from arcane_cli.formats.hepmc.run_info import DECLARATION, unescape
 from arcane_cli.formats.text.text import Text
 from arcane_cli.method.agreement import Estimate, agree
-from arcane_cli.method.weight_scales import is_event_count
+from arcane_cli.method.weight_units import is_event_count
 from arcane_cli.normalisation.running_cross_section import ROUNDING
 from arcane_cli.producers.pythia import merged_places
 
@@ -39,7 +39,7 @@ class Statement:
         return Statement(self.value * factor, self.error * abs(factor), self.called)
 
 
-class Ending:
+class FinalCrossSection:
     """Is shown each chunk. It parses them only if the stated value is not that of the weight."""
 
     def __init__(self, listing: Listing, counting: bool) -> None:
@@ -84,7 +84,7 @@ class Ending:
         stated = self._with_run_total(self._on_last_event())
         if stated is not None and self._merged:
             stated = self._after_veto(stated, truncated)
-        if stated is not None and truncated and self._listing.has_two_scales:
+        if stated is not None and truncated and self._listing.has_two_units:
             raise Unusable("the events state a running sum, and part of that is cut off")
         if stated is not None and self._weights.nominal != self._weights.principal:
             stated = stated.times(self._chosen_share()) if self._principal_sum else None
@@ -132,10 +132,10 @@ class Ending:
         return Statement(total / unit, stated.error * abs(total / unit / stated.value), AFTER_VETO)
 
     def _chosen_share(self) -> float:
-        """As in Rivet, the ratio of the sums; but a weight may have a scale of its own."""
+        """As in Rivet, the ratio of the sums; but a weight may have a unit of its own."""
         listing, ratio = self._listing, self._chosen_sum / self._principal_sum
-        if scale := listing.info.scales.get(self._weights.meanings[self._weights.principal]):
-            return ratio * scale.unit
+        if unit := listing.info.units.get(self._weights.meanings[self._weights.principal]):
+            return ratio * unit.size
         return 1.0 if listing.chosen_is_twin and is_event_count(ratio, self._events) else ratio
 
 
