@@ -21,6 +21,8 @@ from arcane_cli.producers.base import FirstWeights, Producer, RunHeader
 from arcane_cli.producers.cards import WITH_TAGS, as_text, canonical, element, from_text, lines_of
 
 _OUR_SETTINGS = "\nSETTINGS:"
+# Stands where a long line of our card is broken. The card's own text has this character escaped.
+_BREAK, _LONGEST_PIECE = "!\n!", 390
 _DIVISOR = "WeightNormalisation"
 # What its HepMC weights are, by their places, when it does not name them.
 _PLACES, _EXTENDED = ("Weight", "MEWeight", _DIVISOR, "NTrials"), ("PSWeight", "MuR2")
@@ -47,10 +49,11 @@ class Sherpa(Producer):
     card_attribute = b"SHRunCard"
 
     def card(self, header: str) -> Mapping[str, list[str] | dict[str, str]]:
+        header = _unbroken(header)
         return {**_process(header), "Sherpa": _settings(header)}
 
     def explain(self, evidence: Evidence, header: RunHeader) -> Evidence:
-        merges = re.search(r"CKKW|93 *\{\d", element(header.text, "SHRunCard"))
+        merges = re.search(r"CKKW|93 *\{\d", element(_unbroken(header.text), "SHRunCard"))
         why = "it is from before the merging veto" if merges else None
         return replace(evidence, counts_trials=True, rough=why)
 
@@ -108,7 +111,13 @@ def sherpa_run_card(tree: sherpa_yaml.Tree) -> str:
     text = f"PROCESSES: {'; '.join(word for word in processes if '->' in word)}\n"
     text += f"SELECTORS: {' '.join(' '.join(selectors).split())}"
     text = re.sub(r"[^\w\n :;,.(){}>*/+=-]", lambda odd: f"_{ord(odd[0])}_", text, flags=re.ASCII)
-    return f"{text}{_OUR_SETTINGS}\n{as_text(sherpa_yaml.deciding_settings(tree))}"
+    text += f"{_OUR_SETTINGS}\n{as_text(sherpa_yaml.deciding_settings(tree))}"
+    # POWHEG's tools copy only 400 characters of a header's line.
+    return re.sub(f".{{{_LONGEST_PIECE}}}(?=.)", rf"\g<0>{_BREAK}", text)
+
+
+def _unbroken(header: str) -> str:
+    return re.sub(_BREAK.replace("\n", "\r?\n"), "", header) if _OUR_SETTINGS in header else header
 
 
 def _process(text: str) -> dict[str, list[str]]:

@@ -60,7 +60,7 @@ std::string particle_lines(const Amplitude& event) {
 std::string LheWriter::header(Handler& handler, const RunInfo& run) {
   std::string text = "<LesHouchesEvents version=\"3.0\">\n<header>\n<!-- SHERPA 3.0.3\n";
   for (const auto& cure : run.cures) text += cure + "\n";
-  text += "-->\n" + run.declaration + "\n";
+  text += "-->\n" + one_tag_per_line(run.declaration) + "\n";
   if (!run.card.empty()) text += "<SHRunCard>\n" + run.card + "\n</SHRunCard>\n";
   for (const auto& name : run.variations) ids_.push_back(escape_xml(name));
   if (!ids_.empty()) {

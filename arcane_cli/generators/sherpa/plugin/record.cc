@@ -30,6 +30,15 @@ std::string declaration(bool matching, bool fold, const std::vector<std::string>
   return text + "</arcane>";
 }
 
+std::string one_tag_per_line(const std::string& xml) {
+  std::string text;
+  for (const char letter : xml) {
+    if (letter == '<' && !text.empty()) text += '\n';
+    text += letter;
+  }
+  return text;
+}
+
 std::string as_text(const std::vector<double>& numbers) {
   std::string text;
   char word[32];

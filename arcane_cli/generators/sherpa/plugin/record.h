@@ -14,6 +14,9 @@ struct Record {
 // On one line.
 std::string declaration(bool matching, bool fold, const std::vector<std::string>& variations);
 
+// For LHE, since some programs copy only 400 characters of a header's line.
+std::string one_tag_per_line(const std::string& xml);
+
 // Each number follows a space.
 std::string as_text(const std::vector<double>& numbers);
 
