@@ -11,10 +11,12 @@ import re
 
 import numpy as np
 
-from arcane_cli.arrays import BoolArray, IntArray
+from arcane_cli.arrays import BoolArray, ByteArray, IntArray
 from arcane_cli.errors import quote
 from arcane_cli.formats.lhe.block import PARTICLE_FIELDS, LheBlock
 from arcane_cli.formats.text.character_bits import Marks
+from arcane_cli.formats.text.spans import joined_spans
+from arcane_cli.formats.text.text import NEWLINE
 
 _WHOLE, _REAL = rb"[-+]?\d{1,10}", rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PDF, _PDF_FIELDS = b"#pdf", 7
@@ -33,11 +35,16 @@ _OPENING, _CLOSING = re.compile(rb"<event"), re.compile(rb".*</event>(?!.*<event
 
 def first_unreadable(block: LheBlock, keep: BoolArray) -> tuple[int, str] | None:
     """The first such row among those that are kept, and what is wrong with it."""
-    if not keep.any():
+    if not len(rows := np.flatnonzero(keep)):
         return None
     text, layout = block.text, block.layout
-    odd = _suspects(block)
-    odd[keep.argmax()] = True
+    odd = np.zeros(len(keep), bool)
+    odd[rows] = _odd_numbers(block, rows)
+    odd[rows[0]] = True
+    if len(pdf := text.hash_lines[text.reads(text.hash_lines, _PDF)]):
+        owners, inside = layout.rows_of(pdf)
+        numbers = joined_spans(text.bytes, pdf + len(_PDF), text.line_end(pdf))
+        odd[owners[inside & _spoilt(*numbers, _PDF_FIELDS)]] = True
     for row in np.flatnonzero(odd & keep).tolist():
         end = text.data.find(b"\n", layout.closing.start[row])
         event = layout.original.data[layout.opening.start[row] : end if end > 0 else None]
@@ -46,30 +53,28 @@ def first_unreadable(block: LheBlock, keep: BoolArray) -> tuple[int, str] | None
     return None
 
 
-def _suspects(block: LheBlock) -> BoolArray:
+def _odd_numbers(block: LheBlock, rows: IntArray) -> BoolArray:
     """From the bytes alone, since parsing the events again would cost more than all of this."""
     text, layout, hashes = block.text, block.layout, block.text.hash_lines
-    words = Marks.of_words(text.bytes)
-    # Small letters are above `e`, and that leaves the capital of `NaN` and `INF`, and the stars.
-    rare = [text.find_all(letter) for letter in b"N*" if letter in text.data]
-
-    def spoilt(starts: IntArray, ends: IntArray, wanted: IntArray | int) -> BoolArray:
-        bounds = np.column_stack([starts, ends]).ravel().clip(max=len(text.data) - 1)
-        odd: BoolArray = np.maximum.reduceat(text.bytes, bounds)[::2] > ord("e")
-        for places in rare:
-            odd |= places.searchsorted(ends) > places.searchsorted(starts)
-        return odd | (words.before(ends) - words.before(starts) < wanted)
-
     # An event's numbers end at its first comment or tag. They start with NUP.
-    starts, ends = layout.opening.end, layout.tags.starts[layout.opening.number + 1]
+    starts, ends = layout.opening.end[rows], layout.tags.starts[layout.opening.number[rows] + 1]
     ends = np.minimum(ends, np.append(hashes, len(text.data))[hashes.searchsorted(starts)])
-    first, second = (text.at(block.head_start, i).astype(np.int64) - ord("0") for i in (0, 1))
+    first, second = (text.at(block.head_start[rows], i).astype(np.int64) - ord("0") for i in (0, 1))
     counts = np.where(second < 0, first, 10 * first + second)
-    odd = spoilt(starts, ends, 6 + PARTICLE_FIELDS * counts) | (counts < 1)
-    odd |= text.newlines.before(ends) - text.newlines.before(starts) != counts + 2
-    if len(pdf := hashes[text.reads(hashes, _PDF)]):
-        rows, inside = layout.rows_of(pdf)
-        odd[rows[inside & spoilt(pdf + len(_PDF), text.line_end(pdf), _PDF_FIELDS)]] = True
+    # Copied together, these numbers fit in the processor's cache, which the whole chunk does not.
+    joined, bounds = joined_spans(text.bytes, starts, ends)
+    odd: BoolArray = np.diff(Marks.of(joined, NEWLINE).before(bounds - 1)) != counts + 2
+    return odd | (counts < 1) | _spoilt(joined, bounds, 6 + PARTICLE_FIELDS * counts)
+
+
+def _spoilt(joined: ByteArray, bounds: IntArray, words: IntArray | int) -> BoolArray:
+    """Whether each span has fewer words than these, or a character of `NaN`, `Inf` or `****`."""
+    odd: BoolArray = np.diff(Marks.of_words(joined).before(bounds - 1)) < words
+    # Small letters are above `e`, and that leaves the capital of `NaN` and `INF`, and the stars.
+    plain = joined.tobytes()
+    if joined.max() > ord("e") or b"N" in plain or b"*" in plain:
+        wrong = (joined > ord("e")) | (joined == ord("N")) | (joined == ord("*"))
+        odd[bounds.searchsorted(wrong.nonzero()[0], "right") - 1] = True
     return odd
 
 

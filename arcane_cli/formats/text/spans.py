@@ -39,3 +39,20 @@ def copy_spans(
     for octave in np.bincount(octaves).nonzero()[0].tolist():
         alike = (octaves == octave).nonzero()[0]
         copy_spans(source, starts[alike], lengths[alike], target, places[alike])
+
+
+def joined_spans(
+    source: ByteArray, starts: IntArray, ends: IntArray, margin: int = 0
+) -> tuple[ByteArray, IntArray]:
+    """The spans end to end, between blanks, and then `margin` more blanks.
+
+    Also where each starts there, and where one more would.
+    """
+    lengths = np.maximum(ends - starts, 0)
+    bounds = np.ones(len(starts) + 1, np.int64)
+    bounds[1:] += lengths
+    bounds.cumsum(out=bounds)
+    joined = np.empty(bounds[-1] + margin, np.uint8)
+    joined[bounds - 1] = joined[bounds[-1] :] = ord(" ")
+    copy_spans(source, starts, lengths, joined, bounds[:-1])
+    return joined, bounds

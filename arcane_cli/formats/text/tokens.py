@@ -9,7 +9,7 @@ import numpy as np
 from arcane_cli.arrays import BoolArray, FloatArray, IntArray, owners
 from arcane_cli.formats.text.decimals import MARGIN, read_alike
 from arcane_cli.formats.text.numbers import BadNumber, parse_numbers
-from arcane_cli.formats.text.spans import copy_spans
+from arcane_cli.formats.text.spans import joined_spans
 from arcane_cli.formats.text.text import Text
 
 
@@ -17,15 +17,8 @@ class Tokens:
     """Words are numbered through all the spans."""
 
     def __init__(self, text: Text, starts: IntArray, ends: IntArray) -> None:
-        lengths = np.maximum(ends - starts, 0)
-        # Where each span starts, once they are laid end to end with a blank before each.
-        self._bounds = np.ones(len(starts) + 1, np.int64)
-        self._bounds[1:] += lengths
-        self._bounds.cumsum(out=self._bounds)
-        self._joined = np.empty(self._bounds[-1] + MARGIN, np.uint8)
-        self._joined[self._bounds - 1] = self._joined[-MARGIN:] = ord(" ")
+        self._joined, self._bounds = joined_spans(text.bytes, starts, ends, MARGIN)
         self._origins = starts
-        copy_spans(text.bytes, starts, lengths, self._joined, self._bounds[:-1])
 
     @cached_property
     def _space(self) -> BoolArray:

@@ -1,14 +1,18 @@
 """A command that writes LHE names the first event at which Pythia would stop."""
 
+import numpy as np
 import pytest
 import toys
-from lhe_forms import ACCIDENTS, HABITS, HARMLESS, with_accident, with_habit
+from lhe_forms import ACCIDENTS, HABITS, HARMLESS, PLAIN, with_accident, with_habit
 from shard_files import write
 from support import arcane
 
 import arcane_cli
 from arcane_cli import ArcaneWarning
+from arcane_cli.formats.base import FileInfo
 from arcane_cli.formats.lhe import source as lhe_source
+from arcane_cli.formats.lhe.block import LheBlock
+from arcane_cli.formats.lhe.unreadable import first_unreadable
 
 
 def unweight(folder, text):
@@ -22,6 +26,15 @@ def test_an_accident(tmp_path, monkeypatch, form, block_size):
     monkeypatch.setattr(lhe_source, "BLOCK_SIZE", block_size)
     with pytest.warns(ArcaneWarning, match=r"in.lhe, event 4 \(line \d+\): Pythia cannot read"):
         unweight(tmp_path, with_accident(ACCIDENTS[form]))
+
+
+@pytest.mark.parametrize("form", ACCIDENTS)
+def test_an_accident_counts_only_in_an_event_that_is_kept(form):
+    events = 3 * PLAIN + ACCIDENTS[form] + 4 * PLAIN
+    block = LheBlock(events.encode(), lambda: 1, FileInfo("in.lhe", "lhe"))
+    for kept, expected in (([1, 3], 3), ([0, 2, 3, 7], 3), ([0, 2, 4], None), ([], None)):
+        found = first_unreadable(block, np.isin(np.arange(8), kept))
+        assert (found and found[0]) == expected
 
 
 @pytest.mark.parametrize("form", HABITS)
