@@ -9,7 +9,15 @@ from arcane_cli.cli import common
 from arcane_cli.cli.combining import combine_option, first_and_more
 from arcane_cli.cli.variations import describe_variations
 from arcane_cli.jobs.savings_text import COST_MEANING, describe_gain, describe_preview
-from arcane_cli.jobs.tables import count, number, pb, sums_rows, table, with_error
+from arcane_cli.jobs.tables import (
+    count,
+    number,
+    pb,
+    percent_with_error,
+    sums_rows,
+    table,
+    with_error,
+)
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.local import LocalStatistics
@@ -103,7 +111,7 @@ def _describe_processes(result: Statistics) -> str:
         [
             first_and_more([sample.info.name for sample in each.samples]),
             f"{each.sums.events:,}",
-            with_error(each.sums.f_neg, each.sums.f_neg_error, " %", 100),
+            percent_with_error(each.sums.f_neg, each.sums.f_neg_error),
             with_error(
                 each.cross_section, each.cross_section_error, pb(each.samples[0].info.evidence.per)
             ),
@@ -141,7 +149,7 @@ def _describe_bins(local: LocalStatistics, total: Statistics) -> str:
             each.label,
             f"{each.events:,}",
             with_error(each.cross_section if in_pb else each.sum_w, each.cross_section_error),
-            with_error(each.f_neg, each.f_neg_error, " %", 100),
+            percent_with_error(each.f_neg, each.f_neg_error),
             number(each.sp, 3),
             number(each.cv2, 3),
             count(each.n_eff),

@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import both_tables, count, number, variation_tables, with_error
+from arcane_cli.jobs.tables import (
+    both_tables,
+    count,
+    number,
+    percent_with_error,
+    variation_tables,
+)
 
 if TYPE_CHECKING:
     from arcane_cli.jobs.stats.variations import VariationStatistics
@@ -20,7 +26,7 @@ def describe_variations(variations: Sequence[VariationStatistics]) -> str:
             count(each.sums.n_eff),
             _f_neg(each.sums),
             _f_neg(each.after),
-            with_error(each.closure, each.closure_error, " %", 100),
+            percent_with_error(each.closure, each.closure_error),
         ]
         for each in variations
     ]
@@ -34,4 +40,4 @@ def describe_variations(variations: Sequence[VariationStatistics]) -> str:
 
 
 def _f_neg(sums: Sums | None) -> str:
-    return "" if sums is None else with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+    return "" if sums is None else percent_with_error(sums.f_neg, sums.f_neg_error)

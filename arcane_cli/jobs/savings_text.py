@@ -14,6 +14,7 @@ from arcane_cli.jobs.tables import (
     events_to_simulate,
     pb,
     percent,
+    percent_with_error,
     sums_rows,
     table,
     with_error,
@@ -137,7 +138,7 @@ def _f_neg_of_output(result: Result) -> Iterator[str]:
 
 
 def _f_neg(sums: Sums) -> str:
-    return with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+    return percent_with_error(sums.f_neg, sums.f_neg_error)
 
 
 def _cross_section(result: Result) -> Iterator[str]:
@@ -169,7 +170,7 @@ def _cross_section(result: Result) -> Iterator[str]:
 
 
 def _change(share: float, error: float) -> str:
-    text = with_error(share, error, " %", 100) if error > _ROUNDING else percent(share, 2)
+    text = percent_with_error(share, error) if error > _ROUNDING else percent(share, 2)
     return "+" * (share > 0) + text
 
 

@@ -50,17 +50,21 @@ def pb(per: str | None) -> str:
     return f" pb per {per}" if per else " pb"
 
 
-def with_error(value: float | None, error: float | None, unit: str = "", scale: float = 1) -> str:
+def with_error(value: float | None, error: float | None, unit: str = "") -> str:
     """To two digits of the error."""
     if value is None:
         return UNDEFINED
-    value, error = value * scale, (error or 0.0) * scale
+    error = error or 0.0
     if not 1e-9 * abs(value) < error < math.inf:
         return f"{value:.6g}{unit}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
     if decimals > 7 or abs(value) >= 1e7:
         return f"{value:.5g} ± {error:.2g}{unit}"
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
+
+
+def percent_with_error(value: float | None, error: float | None) -> str:
+    return UNDEFINED if value is None else with_error(100 * value, 100 * (error or 0.0), " %")
 
 
 def events_to_simulate(sums: Sums, unweighted: bool = False) -> float | None:
@@ -76,7 +80,7 @@ def sums_rows(columns: Mapping[str, Sums], verbose: bool = False) -> list[list[s
         *heading,
         ["events", *(f"{s.events:,}" for s in each)],
         ["negative events", *(f"{s.negative_events:,}" for s in each)],
-        [F_NEG, *(with_error(s.f_neg, s.f_neg_error, " %", 100) for s in each)],
+        [F_NEG, *(percent_with_error(s.f_neg, s.f_neg_error) for s in each)],
         ["sign problem SP", *(with_error(s.sp, s.sp_error) for s in each)],
         [COST, *(count(events_to_simulate(s)) for s in each)],
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import number, percent, variation_tables, with_error
+from arcane_cli.jobs.tables import number, percent, percent_with_error, variation_tables
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, VariationSummary, Verdict
@@ -33,7 +33,7 @@ def describe_reach(term: TermSummary, verbose: bool = True) -> Iterator[str]:
     for each in term.closures:
         if verbose or each.name != "hard-remainder":
             what = "Its recorded shift" if each.name == "shift" else f"W_Δ of {each.name}"
-            moved = with_error(each.bias, each.error, " %", 100)
+            moved = percent_with_error(each.bias, each.error)
             yield (
                 f"{what} moves the cross section by {moved}. "
                 f"This sample could have revealed a bias of {percent(each.detectable, 2)}."
@@ -51,7 +51,7 @@ def variation_rows(
         [
             percent(each.f_neg),
             percent(each.f_neg_after),
-            with_error(each.closure, each.closure_error, " %", 100),
+            percent_with_error(each.closure, each.closure_error),
         ]
         for each in variations
     ]

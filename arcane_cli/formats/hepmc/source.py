@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from arcane_cli.errors import BlockFault, InputError, TruncationFault, warn
-from arcane_cli.formats.base import Source
+from arcane_cli.errors import BlockFault, InputError, warn
 from arcane_cli.formats.hepmc.block import HepmcBlock
 from arcane_cli.formats.hepmc.final_cross_section import FinalCrossSection, Statement, Unusable
 from arcane_cli.formats.hepmc.listing import Listing
 from arcane_cli.formats.hepmc.markers import end_line
 from arcane_cli.formats.hepmc.run_info import RunInfo
-from arcane_cli.formats.hepmc.splitter import HepmcChunk, Splitter
+from arcane_cli.formats.hepmc.splitter import Splitter
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.formats.text.source import TextChunk, TextSource
 from arcane_cli.method.agreement import Estimate, agree
 from arcane_cli.method.records.applied_sums import added_sums
 from arcane_cli.method.records.declaration import applied_element, late_steps
@@ -40,7 +40,9 @@ def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterat
     yield HepmcSource(raw, options, _new_splitter(raw))
 
 
-class HepmcSource(Source):
+class HepmcSource(TextSource):
+    _splitter: Splitter
+
     def __init__(self, raw: RawInput, options: ReadOptions, splitter: Splitter) -> None:
         self._raw, self.options, self._splitter = raw, options, splitter
         self.listing, first_events = self._next_listing()
@@ -75,7 +77,7 @@ class HepmcSource(Source):
     def join_parts(self) -> None:
         self._joined = True
 
-    def chunks(self, for_workers: bool = False) -> Iterator[HepmcChunk]:
+    def chunks(self, for_workers: bool = False) -> Iterator[TextChunk]:
         again, self._read_before = self._read_before, True
         if again:
             self._splitter = _new_splitter(self._raw)
@@ -163,15 +165,9 @@ class HepmcSource(Source):
                 )
         return Statement(mean, error, stated[0][1].called)
 
-    def load(self, chunk: HepmcChunk) -> HepmcBlock:
-        if chunk.fault:
-            kind = TruncationFault if chunk.recoverable else BlockFault
-            raise kind(0, f"line {self.first_line(chunk):,}", chunk.fault + ".", chunk.remedy)
-        data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
-        return HepmcBlock(data, lambda: self.first_line(chunk), self.listing, chunk.listing)
-
-    def first_line(self, chunk: HepmcChunk) -> int:
-        return chunk.first_line or 1 + self._splitter.stream.newlines_in_file(0, chunk.offset)
+    def load(self, chunk: TextChunk) -> HepmcBlock:
+        data = self._text_of(chunk)
+        return HepmcBlock(data, lambda: self._first_line(chunk), self.listing, chunk.listing)
 
     def fingerprint(self) -> bytes:
         import hashlib
@@ -182,16 +178,10 @@ class HepmcSource(Source):
         digest.update(b" ".join(self._first_words))
         return digest.digest()
 
-    def fraction_read(self) -> float | None:
-        return self._splitter.stream.raw_offset / self._raw.size if self._raw.size else None
-
     def next_part(self) -> HepmcSource | None:
         if not self._splitter.buffer.strip():
             return None
         return HepmcSource(self._raw, self.options, self._splitter)
-
-    def check_unchanged(self) -> None:
-        self._raw.check_unchanged()
 
 
 def _applied_divisor(listing: Listing) -> float | None:

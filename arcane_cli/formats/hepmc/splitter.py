@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
@@ -19,6 +18,7 @@ from arcane_cli.formats.hepmc.markers import (
 )
 from arcane_cli.formats.text.buffer import StreamBuffer
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.formats.text.source import TextChunk
 from arcane_cli.formats.text.text import NEWLINE
 
 MAX_HEADER_SIZE = 32 << 20
@@ -33,28 +33,14 @@ _NEXT_LISTING = re.compile(rb"HepMC::(?:Version |\w+-START_EVENT_LISTING)")
 _AGAIN = "Copy or write the file again."
 
 
-@dataclass(frozen=True)
-class HepmcChunk:
-    """Whole events; or with `fault` the place where reading stopped."""
-
-    data: bytes | None  # None: to be read from the file
-    offset: int
-    size: int
-    first_line: int | None  # None: to be counted in the file, if a message needs it
-    listing: int = 0
-    fault: str | None = None
-    recoverable: bool = False
-    remedy: str = "Nothing in it can be trusted; copy or write the file again."
-
-
 class Splitter(StreamBuffer):
     def __init__(self, stream: DecodedStream, name: str) -> None:
         super().__init__(stream, name)
         self.trailer = b""
         self.listing = self.version = 0
 
-    def _take(self, size: int) -> HepmcChunk:
-        return HepmcChunk(*self._remove(size), self.listing)
+    def _take(self, size: int) -> TextChunk:
+        return TextChunk(*self._remove(size), listing=self.listing)
 
     def _place(self, position: int) -> str:
         return f"{self._name}, line {self.line + self.buffer.count(NEWLINE, 0, position):,}"
@@ -120,14 +106,14 @@ class Splitter(StreamBuffer):
                 return self.buffer[:end]
             wanted = min(2 * wanted, MAX_EVENT_SIZE + 1)
 
-    def chunks(self, numbered: bool, grouped: bool) -> Iterator[HepmcChunk]:
+    def chunks(self, numbered: bool, grouped: bool) -> Iterator[TextChunk]:
         """The events of one listing. The arguments are those of `Listing`."""
         while not (marker := self._marker()) and not self._ended:
             if cut := _last_boundary(self.buffer, len(self.buffer), numbered):
                 yield self._take(cut)
             elif len(self.buffer) > MAX_EVENT_SIZE:
                 cause = f"no event ends within the limit of {MAX_EVENT_SIZE >> 20} MiB"
-                yield HepmcChunk(b"", 0, 0, self.line, self.listing, cause, remedy=TOO_LARGE)
+                yield TextChunk(b"", 0, 0, self.line, cause, remedy=TOO_LARGE)
                 return
             self._grow(0 if cut else min(2 * len(self.buffer), MAX_EVENT_SIZE + 1))
         limit = marker.start() if marker else len(self.buffer)
@@ -150,7 +136,7 @@ class Splitter(StreamBuffer):
 
     def _cut_ending(
         self, limit: int, numbered: bool, grouped: bool, continued: bool
-    ) -> Iterator[HepmcChunk]:
+    ) -> Iterator[TextChunk]:
         last, end = self._last_event(limit)
         where = "inside this event"
         if not self.buffer[end:limit].lstrip().startswith(b"E"):
@@ -168,11 +154,11 @@ class Splitter(StreamBuffer):
         if continued and not _NEXT_LISTING.match(self.buffer):
             self._read_trailer()
 
-    def _fault(self, cause: str) -> HepmcChunk:
+    def _fault(self, cause: str) -> TextChunk:
         fault = self.stream.fault if self._ended and not find_marker(self.buffer) else None
         message = "; ".join(str(part) for part in (fault, cause) if part)
         recoverable = not isinstance(self.stream.fault, StreamDamaged)
-        return HepmcChunk(b"", 0, 0, self.line, self.listing, message, recoverable)
+        return TextChunk(b"", 0, 0, self.line, message, recoverable)
 
     def _read_trailer(self) -> bytes:
         """From the closing line up to the next listing."""

@@ -20,10 +20,8 @@ from arcane_cli.method.records.declaration import (
     stored_number,
 )
 from arcane_cli.normalisation.evidence import Evidence, is_placeholder
-from arcane_cli.producers.base import Description, RunHeader
+from arcane_cli.producers.base import Description, RunHeader, Span
 from arcane_cli.producers.table import describe_weight, of_header
-
-Span = tuple[int, int]
 
 ROOT_OPEN = opening_tag(b"LesHouchesEvents")
 HEADER_OPEN, HEADER_CLOSE = opening_tag(b"header"), closing_tag(b"header")

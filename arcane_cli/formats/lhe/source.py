@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from arcane_cli.errors import BlockFault, TruncationFault, quote, warn
-from arcane_cli.formats.base import Source
+from arcane_cli.errors import BlockFault, quote, warn
 from arcane_cli.formats.inputs import RawInput
 from arcane_cli.formats.lhe.block import LheBlock
 from arcane_cli.formats.lhe.header import Header
 from arcane_cli.formats.lhe.nominal import of_chosen_weight, with_nominal_weight
-from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, LheChunk, Splitter
+from arcane_cli.formats.lhe.splitter import LOOK_AHEAD, Splitter
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.formats.text.source import TextChunk, TextSource
 from arcane_cli.method.sign_problem import SumsByKey
 from arcane_cli.normalisation.conventions import Normalisation
 from arcane_cli.normalisation.evidence import Evidence
@@ -47,7 +47,9 @@ def open_source(raw: RawInput, options: ReadOptions, rereadable: bool) -> Iterat
     yield source
 
 
-class LheSource(Source):
+class LheSource(TextSource):
+    _splitter: Splitter
+
     def __init__(
         self,
         raw: RawInput,
@@ -72,7 +74,7 @@ class LheSource(Source):
             self.info = replace(self.info, lost_declaration=True)
         self._evidence: Evidence = self.info.evidence  # as the header gives it
         self._read_before = False
-        self._places: list[LheChunk] | None = None  # of every chunk, in a plain file
+        self._places: list[TextChunk] | None = None  # of every chunk, in a plain file
         self._factors: Mapping[int, float] = {}
         self._scout: LheSource | None = before._scout if before else None
         self._is_scout: bool = before._is_scout if before else False
@@ -112,7 +114,7 @@ class LheSource(Source):
             events += batch.events
         return sums
 
-    def chunks(self, for_workers: bool = False) -> Iterator[LheChunk]:
+    def chunks(self, for_workers: bool = False) -> Iterator[TextChunk]:
         if self._places is not None:
             for chunk in self._places:
                 self._splitter.stream.raw_offset = chunk.offset + chunk.size
@@ -144,16 +146,9 @@ class LheSource(Source):
         if splitter.misspelt and not (again or self._is_scout):
             warn(f"{self.info.name}: the closing tag is misspelt as {quote(splitter.misspelt)}.")
 
-    def load(self, chunk: LheChunk) -> LheBlock:
-        if chunk.fault:
-            kind = TruncationFault if chunk.recoverable else BlockFault
-            remedy = "Nothing in it can be trusted; copy or write the file again."
-            raise kind(0, f"line {self._first_line(chunk):,}", chunk.fault + ".", remedy)
-        data = self._raw.read_at(chunk.offset, chunk.size) if chunk.data is None else chunk.data
+    def load(self, chunk: TextChunk) -> LheBlock:
+        data = self._text_of(chunk)
         return LheBlock(data, lambda: self._first_line(chunk), self.info, self._factors)
-
-    def _first_line(self, chunk: LheChunk) -> int:
-        return chunk.first_line or 1 + self._splitter.stream.newlines_in_file(0, chunk.offset)
 
     def fingerprint(self) -> bytes:
         import hashlib
@@ -172,18 +167,12 @@ class LheSource(Source):
     def descriptions(self) -> Mapping[str, Description]:
         return self.header.descriptions()
 
-    def fraction_read(self) -> float | None:
-        return self._splitter.stream.raw_offset / self._raw.size if self._raw.size else None
-
     def next_part(self) -> LheSource | None:
         if not self._splitter.buffer.strip():
             return None
         part = LheSource(self._raw, self.options, self._splitter, self)
         part.bring_processes_to_one_unit()
         return part
-
-    def check_unchanged(self) -> None:
-        self._raw.check_unchanged()
 
     @property
     def trailer(self) -> bytes:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from arcane_cli.errors import InputError
 from arcane_cli.formats.compression import StreamDamaged
@@ -12,6 +11,7 @@ from arcane_cli.formats.lhe.header import HEADER_CLOSE, HEADER_OPEN, ROOT_OPEN
 from arcane_cli.formats.lhe.markup import closing_tag, contains, mask, on_hash_line, opening_tag
 from arcane_cli.formats.text.buffer import StreamBuffer
 from arcane_cli.formats.text.decoding import DecodedStream
+from arcane_cli.formats.text.source import TextChunk
 
 MAX_HEADER_SIZE = 32 << 20
 MAX_EVENT_SIZE = 8 << 20
@@ -28,26 +28,14 @@ _NEW_PART = re.compile(rb"<\s{0,80}(?:LesHouchesEvents|header|init|event|eventgr
 _EVENT_BODY = re.compile(rb"\s*(?:<\s*event|\d+[ \t]+[+-]?\d+[ \t]+\S)")
 
 
-@dataclass(frozen=True)
-class LheChunk:
-    """Whole events, ending on a closing tag; or with `fault` the place where reading stopped."""
-
-    data: bytes | None  # None: to be read from the file
-    offset: int
-    size: int
-    first_line: int | None  # None: to be counted in the file, if a message needs it
-    fault: str | None = None
-    recoverable: bool = False
-
-
 class Splitter(StreamBuffer):
     def __init__(self, stream: DecodedStream, name: str) -> None:
         super().__init__(stream, name)
         self.after_events = self.trailer = b""  # on either side of the closing tag
         self.misspelt: bytes | None = None
 
-    def _take(self, size: int) -> LheChunk:
-        return LheChunk(*self._remove(size))
+    def _take(self, size: int) -> TextChunk:
+        return TextChunk(*self._remove(size))
 
     def _refusal(self, position: int, cause: str, remedy: str) -> InputError:
         line = self.line + self.buffer.count(b"\n", 0, position)
@@ -117,7 +105,7 @@ class Splitter(StreamBuffer):
             "<event> tag.\nCheck the name; an archive must be unpacked first."
         )
 
-    def chunks(self, needs_closing: bool) -> Iterator[LheChunk]:
+    def chunks(self, needs_closing: bool) -> Iterator[TextChunk]:
         """The events of one file, leaving in `buffer` whatever was concatenated to it."""
         while True:
             masked, unclosed = mask(self.buffer)
@@ -130,11 +118,11 @@ class Splitter(StreamBuffer):
                 return
             if len(self.buffer) > MAX_EVENT_SIZE:
                 cause = f"no event ends within the limit of {MAX_EVENT_SIZE >> 20} MiB"
-                yield LheChunk(b"", 0, 0, self.line, cause)
+                yield TextChunk(b"", 0, 0, self.line, cause)
                 return
             self._grow(0 if cut else min(2 * len(self.buffer), MAX_EVENT_SIZE + 1))
 
-    def _ending(self, needs_closing: bool) -> Iterator[LheChunk]:
+    def _ending(self, needs_closing: bool) -> Iterator[TextChunk]:
         masked, unclosed = mask(self.buffer)
         next_root = ROOT_OPEN.search(masked)
         stop = next_root.start() if next_root else len(masked)
@@ -157,7 +145,7 @@ class Splitter(StreamBuffer):
         fault = None if cause is None and self.buffer else self.stream.fault
         if cause or fault:
             message = "; ".join(str(part) for part in (fault, cause) if part)
-            yield LheChunk(b"", 0, 0, self.line, message, not isinstance(fault, StreamDamaged))
+            yield TextChunk(b"", 0, 0, self.line, message, not isinstance(fault, StreamDamaged))
             if not closing:
                 self._take(stop)
                 self.trailer = b"\n</LesHouchesEvents>\n" if needs_closing else b"\n"

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.savings_text import describe_saving
-from arcane_cli.jobs.tables import count, events_to_simulate, percent, with_error
+from arcane_cli.jobs.tables import (
+    count,
+    events_to_simulate,
+    percent,
+    percent_with_error,
+)
 from arcane_cli.method.exactness.noise import score_limit
 from arcane_cli.method.sign_problem import Sums
 from arcane_cli.method.unweighting.trade_off import better_choice
@@ -159,7 +164,7 @@ def _evidence(findings: Findings) -> tuple[str, ...]:
             whole.moved[1] / base,
             whole.moved_error[1] / base,
         )
-        change = with_error(value, error, " %", 100)
+        change = percent_with_error(value, error)
         apart = "Apart from that contribution, the" if findings.deferred else "The"
         sentences.append(f"{apart} cross section moves by {change}.")
     if (largest := findings.largest_pull()) is not None:
@@ -211,5 +216,5 @@ def _worst_bin_tile(findings: Findings, after: bool) -> list[tuple[str, str]]:
     if (worst := findings.worst_bin(after)) is None:
         return []
     place, sums = worst
-    value = with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+    value = percent_with_error(sums.f_neg, sums.f_neg_error)
     return [(value, f"f_neg {'left ' * after}in the worst bin: {place}")]

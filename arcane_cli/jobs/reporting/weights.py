@@ -12,12 +12,7 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.formats.base import Block
 from arcane_cli.method.records.declaration import W_DELTA_COLUMN, W_MC_COLUMN
 from arcane_cli.method.records.history import History, Records
-from arcane_cli.method.redistribution.correction import (
-    Corrector,
-    FunctionCorrector,
-    weight_corrections,
-)
-from arcane_cli.method.redistribution.deferred_only import deferred_only
+from arcane_cli.method.redistribution.correction import DEFERRED_ONLY, Corrector, weight_corrections
 
 # Stored weights may be single-precision branches.
 _STORED_TOLERANCE = 1e-5
@@ -37,9 +32,7 @@ def unchanged(weight: FloatArray) -> Weights:
 def from_records(history: History, corrector: Corrector) -> Weights:
     moved = delta = weight_corrections(history, corrector)
     if any(any(records.term.deferred) for records in history.records):
-        moved = delta - weight_corrections(
-            history, FunctionCorrector("deferred", deferred_only), shifts=False
-        )
+        moved = delta - weight_corrections(history, DEFERRED_ONLY, shifts=False)
     variance, floor = np.zeros(len(delta)), _unweighting_floor(history.weight)
     with np.errstate(all="ignore"):
         for records in filter(len, history.records):

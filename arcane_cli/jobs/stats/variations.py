@@ -16,14 +16,12 @@ from arcane_cli.jobs.passes.declared_variations import declared_weights, followe
 from arcane_cli.jobs.stats.preview import CHANNEL_AVERAGE
 from arcane_cli.method.named_weights.roles import Roles
 from arcane_cli.method.records.history import History
-from arcane_cli.method.redistribution.correction import FunctionCorrector, variation_corrections
-from arcane_cli.method.redistribution.deferred_only import deferred_only
+from arcane_cli.method.redistribution.correction import DEFERRED_ONLY, variation_corrections
 from arcane_cli.method.redistribution.view import UnknownContributions
 from arcane_cli.method.sign_problem import Sums
 from arcane_cli.producers.base import Description
 from arcane_cli.producers.table import known_role
 
-_DEFERRED_ONLY = FunctionCorrector("deferred", deferred_only)
 # The sums of each variation: in the file, after channel averaging, and of what that moves.
 _Tally = list[list[Sums]]
 
@@ -120,7 +118,7 @@ class VariationTally:
             self._previewed = False
             return ()
         if any(any(records.term.deferred) for records in history.records):
-            moved = delta - variation_corrections(history, _DEFERRED_ONLY, shifts=False)
+            moved = delta - variation_corrections(history, DEFERRED_ONLY, shifts=False)
         return weights + delta, moved
 
     def result(self, pb_per_weight: Sequence[float] | None) -> tuple[VariationStatistics, ...]:

@@ -10,11 +10,11 @@ from arcane_cli.arrays import FloatArray
 from arcane_cli.jobs.training.sample import Sample
 from arcane_cli.method.redistribution.channel_average import channel_average
 from arcane_cli.method.redistribution.correction import (
+    DEFERRED_ONLY,
     Corrector,
     FunctionCorrector,
     weight_corrections,
 )
-from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.model import Model
 from arcane_cli.method.sign_problem import Sums
 
@@ -38,7 +38,7 @@ def assess(model: Model, held_out: Sample) -> Assessment:
     def weights(corrector: Corrector) -> FloatArray:
         return batch.event_sums(history.weight + weight_corrections(history, corrector))
 
-    before, after = weights(FunctionCorrector("deferred", deferred_only)), weights(model)
+    before, after = weights(DEFERRED_ONLY), weights(model)
     averaged = None
     if not any(np.isnan(records.f).any() for records in history.records):
         averaged = Sums.of(weights(FunctionCorrector("channel-average", channel_average)))

@@ -16,6 +16,7 @@ from arcane_cli.manual import manual_page
 from arcane_cli.method.events import require_weights
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.method.records.history import History, Records
+from arcane_cli.method.redistribution.deferred_only import deferred_only
 from arcane_cli.method.redistribution.no_effect_warnings import warn_of_no_remainder
 from arcane_cli.method.redistribution.view import RedistributionFunction, view_of
 
@@ -107,6 +108,9 @@ class FunctionCorrector:
             f"in term {term}, for the batch that starts here, the function {self.name} {problem}."
         )
         raise RowFault(records.rows[0], cause, _RULES, term)
+
+
+DEFERRED_ONLY = FunctionCorrector("deferred", deferred_only)
 
 
 def weight_corrections(history: History, corrector: Corrector, shifts: bool = True) -> FloatArray:

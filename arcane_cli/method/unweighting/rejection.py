@@ -73,10 +73,8 @@ class Rejection:
     stop: int | None = None
 
     def accepts(self, first_position: int, file_weight: FloatArray, size: FloatArray) -> BoolArray:
-        drawn, chance = (
-            uniforms(self.key, first_position, file_weight),
-            acceptance(size, self.w_ref),
-        )
+        drawn = uniforms(self.key, first_position, file_weight)
+        chance = acceptance(size, self.w_ref)
         accepted = drawn < chance
         if self.highest_rank < 1:
             accepted[accepted] = drawn[accepted] / chance[accepted] <= self.highest_rank
@@ -86,10 +84,8 @@ class Rejection:
 
     def ranks(self, first_position: int, file_weight: FloatArray, size: FloatArray) -> FloatArray:
         """Of the accepted events alone: uniform in [0, 1)."""
-        drawn, chance = (
-            uniforms(self.key, first_position, file_weight),
-            acceptance(size, self.w_ref),
-        )
+        drawn = uniforms(self.key, first_position, file_weight)
+        chance = acceptance(size, self.w_ref)
         accepted = drawn < chance
         return np.minimum(drawn[accepted] / chance[accepted], np.nextafter(1, 0))
 
