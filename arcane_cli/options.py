@@ -17,7 +17,26 @@ ROLES = ("absolute", "ratio", "copy", "follow", "sum", "average")
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file; the fields are the reading options of the command line."""
+    """How to read a file. What is left out is detected.
+
+    Args:
+        norm: What the cross section is: the "average" weight, the "sum" of weights, the "xsecup"
+            that the file states, or the sum of weights over that of "trials".
+        allow_truncated: Keep the complete events of a file that is cut short.
+        tree: For ROOT, the tree or RNTuple.
+        weight: The name of the nominal weight.
+        variation_branches: For ROOT, branches of absolute variation weights.
+        ratio_branches: For ROOT, branches of variations that are stored as ratios.
+        named_weights: By id, which may have a *, what a named weight is: "absolute", "ratio",
+            "copy", "follow", "sum" or "average" (docs/weights.md).
+
+    Example:
+        >>> import arcane_cli
+        >>> sample = "sample_data/ee_variations.lhe.gz"
+        >>> varied = arcane_cli.stats(sample, reading=arcane_cli.ReadOptions(weight="mur_half"))
+        >>> varied.f_neg > arcane_cli.stats(sample).f_neg
+        True
+    """
 
     norm: str | None = None
     allow_truncated: bool = False

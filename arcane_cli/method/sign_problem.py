@@ -18,7 +18,15 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums over events; add two with `+`."""
+    """Sums over events, and the measures that follow from them. Add two with `+`.
+
+    Example:
+        >>> import numpy as np
+        >>> from arcane_cli import Sums
+        >>> sums = Sums.of(np.array([1.0, 1.0])) + Sums.of(np.array([1.0, -1.0]))
+        >>> sums.events, sums.f_neg, sums.sp
+        (4, 0.25, 3.0)
+    """
 
     events: int = 0
     negative_events: int = 0

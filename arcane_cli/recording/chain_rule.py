@@ -18,6 +18,12 @@ class Route:
 
     Start from `Route()` and add what the generator does on that pathway, in any order. Each method
     returns a new route. Arguments are numbers, or arrays with one element per recorded event.
+
+    Example:
+        >>> from arcane_cli.recording import Route
+        >>> route = Route().step(0.5, contribution=1.0).weigh(3.0).survive(0.5)
+        >>> float(route.p), float(route.f)
+        (0.25, 3.0)
     """
 
     p: ArrayLike = 1.0
@@ -76,6 +82,13 @@ class VetoChain:
     they are than in a reference algorithm, which makes the same proposals but accepts them with a
     kernel whose Sudakov factor you know. Put that Sudakov factor in the routes and give this ratio
     to the `Record`: the density is then exact, however rough the reference.
+
+    Example:
+        >>> from arcane_cli.recording import VetoChain
+        >>> chain = VetoChain(2)
+        >>> chain.reject([0], acceptance=0.5, target=0.75)
+        >>> chain.weight.tolist()
+        [0.5, 1.0]
     """
 
     def __init__(self, size: int) -> None:

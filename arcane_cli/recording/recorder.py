@@ -25,11 +25,29 @@ class Recorder:
     The name of `target` sets the format and the compression, and `-` is standard output. The file
     appears only if every batch was sound and the `with` block ends without an error.
 
+    `terms` declares the hidden choices, and `beams` are the two that collide.
     `processes` maps each process number to its (cross section, error) in pb, or to None if that
     is not known beforehand; by default there is process 1. `variations` names the variation
     weights, and `recorded_variations` those of them whose contributions the records carry, so that
     each gets a correction of its own. `description` is free text for the header. ROOT files
     hold neither that, nor the beams, nor the stated cross sections.
+
+    Example:
+        Two pathways, equally likely, contribute 3 pb and −1 pb to every event.
+
+        >>> import numpy as np
+        >>> import arcane_cli
+        >>> from arcane_cli.recording import Beam, Events, Particle, Record, Recorder, Route, Term
+        >>> term, beams = Term("coin", ["plus", "minus"]), (Beam(11, 45.6), Beam(-11, 45.6))
+        >>> taken = np.random.default_rng(0).integers(2, size=200)
+        >>> weight = np.array([3.0, -1.0])[taken] / 0.5
+        >>> events = Events(weight, [Particle(23, (0, 0, 0, 91.2), mass=91.2)])
+        >>> routes = {"plus": Route(p=0.5, f=3.0), "minus": Route(p=0.5, f=-1.0)}
+        >>> with Recorder("coin.lhe", [term], beams=beams) as recorder:
+        ...     recorder.write(events, Record(term, routes=routes, taken=taken, weight=weight))
+        >>> after = arcane_cli.reweight("coin.lhe", "out.lhe").after
+        >>> after.negative_events, after.mean
+        (0, 2.0)
     """
 
     def __init__(

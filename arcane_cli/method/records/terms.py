@@ -32,10 +32,21 @@ class Pathway:
 
 @dataclass(frozen=True, init=False)
 class Term:
-    """One hidden choice among pathways. Terms that name the same stage share its weight.
+    """One hidden choice among pathways.
 
-    With `shift`, each record adds a number of mean 0 to that weight. With `signed`, its density
-    may be negative. Either makes a file of version 2.
+    Args:
+        name: Letters, digits and _, as for all names here.
+        pathways: Each a `Pathway`, or the name of a standard one.
+        visible: The names of the recorded variables that depend on the visible event alone.
+        latent: The names of the recorded hidden numbers, which are uniform in [0, 1].
+        stage: Terms that name the same stage share its weight. By default it is `name`.
+        shift: Each record adds a number of mean 0 to that weight.
+        signed: Its density may be negative. This, or `shift`, makes a file of version 2.
+
+    Example:
+        >>> from arcane_cli.recording import Pathway, Term
+        >>> Term("matching", ["S", Pathway("H", "remainder")], visible=["log_t"]).roles
+        ('standard', 'remainder')
     """
 
     name: str
