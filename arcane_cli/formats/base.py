@@ -15,10 +15,10 @@ from arcane_cli.method.named_weights.roles import Roles
 from arcane_cli.method.records.declaration import Declaration
 from arcane_cli.method.records.history import Records
 from arcane_cli.method.sign_problem import Sums
-from arcane_cli.method.weight_scales import Scales
+from arcane_cli.method.weight_units import WeightUnits
 from arcane_cli.normalisation.evidence import Evidence
 from arcane_cli.options import ReadOptions
-from arcane_cli.producers.base import Producer
+from arcane_cli.producers.base import Description, Producer
 
 # A format's own handle on part of a file. It is cheap to make, and it pickles.
 Chunk = Any
@@ -33,13 +33,15 @@ class FileInfo:
     weight_ids: tuple[str, ...] = ()
     beams: tuple[float, ...] = ()
     reweighted: bool = False
-    # Of the weights that the producer is known to write on another scale than the nominal one.
-    scales: Scales = field(default_factory=dict, hash=False)
+    # Of the weights that the producer is known to write in another unit than the nominal one.
+    units: WeightUnits = field(default_factory=dict, hash=False)
     by_variation: bool = False  # --weight chose another weight than the one that the records are of
     # By name, what else files must share for their events to stand in one.
     traits: Mapping[str, object] = field(default_factory=dict, hash=False)
     producer: Producer = field(default_factory=Producer)
     lost_declaration: bool = False  # its events have records, and its header says nothing of them
+    # For the weights that arcane looks up by name: from another spelling in the events to the id.
+    spellings: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 class Block(ABC):
@@ -163,6 +165,10 @@ class Source(ABC):
     def process_card(self) -> tuple[dict[str, str], tuple[int, ...]]:
         """The header's settings that choose the process, by name, and its process ids."""
         return {}, ()
+
+    def descriptions(self) -> Mapping[str, Description]:
+        """What the header says of the named weights, by their ids."""
+        return {}
 
     # Whether its reader had enough, and left the rest unread
     ended_early = False

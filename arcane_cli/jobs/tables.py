@@ -8,11 +8,16 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from arcane_cli.jobs.stats.variations import VariationStatistics
+    from arcane_cli.method.exactness.verdict import VariationSummary
     from arcane_cli.method.sign_problem import Sums
 
 UNDEFINED = "n/a"
 F_NEG, COST = "negative share f_neg", "events to simulate"
 REFERENCE_EVENTS = 1000
+SINGLE_ORDERS = (
+    "These are no predictions: each is the part of a variation that has one order in the couplings."
+)
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -45,17 +50,21 @@ def pb(per: str | None) -> str:
     return f" pb per {per}" if per else " pb"
 
 
-def with_error(value: float | None, error: float | None, unit: str = "", scale: float = 1) -> str:
+def with_error(value: float | None, error: float | None, unit: str = "") -> str:
     """To two digits of the error."""
     if value is None:
         return UNDEFINED
-    value, error = value * scale, (error or 0.0) * scale
+    error = error or 0.0
     if not 1e-9 * abs(value) < error < math.inf:
         return f"{value:.6g}{unit}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
     if decimals > 7 or abs(value) >= 1e7:
         return f"{value:.5g} ± {error:.2g}{unit}"
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
+
+
+def percent_with_error(value: float | None, error: float | None) -> str:
+    return UNDEFINED if value is None else with_error(100 * value, 100 * (error or 0.0), " %")
 
 
 def events_to_simulate(sums: Sums, unweighted: bool = False) -> float | None:
@@ -71,7 +80,7 @@ def sums_rows(columns: Mapping[str, Sums], verbose: bool = False) -> list[list[s
         *heading,
         ["events", *(f"{s.events:,}" for s in each)],
         ["negative events", *(f"{s.negative_events:,}" for s in each)],
-        [F_NEG, *(with_error(s.f_neg, s.f_neg_error, " %", 100) for s in each)],
+        [F_NEG, *(percent_with_error(s.f_neg, s.f_neg_error) for s in each)],
         ["sign problem SP", *(with_error(s.sp, s.sp_error) for s in each)],
         [COST, *(count(events_to_simulate(s)) for s in each)],
     ]
@@ -83,3 +92,22 @@ def sums_rows(columns: Mapping[str, Sums], verbose: bool = False) -> list[list[s
         ["sum of weights", *(number(s.sum_w, 7) for s in each)],
     ]
     return rows + details if verbose else rows
+
+
+def variation_tables(
+    variations: Sequence[VariationStatistics | VariationSummary], rows: Sequence[Sequence[str]]
+) -> tuple[list[list[str]], list[list[str]]]:
+    """Names the rows that follow the heading. The whole variations, and the single orders apart."""
+    heading, *cells = rows
+    whole, parts = [["variation", *heading]], [["part of one order", *heading]]
+    for each, numbers in zip(variations, cells, strict=True):
+        order = f"tag {each.order_tag}" if each.order_tag else None
+        said = ", ".join(filter(None, [order, each.description]))
+        label = f"{each.name}: {said}" if said else each.name
+        label = "".join(c if c.isprintable() else "?" for c in label)
+        (parts if order else whole).append([label, *numbers])
+    return whole, parts if parts[1:] else []
+
+
+def both_tables(whole: Sequence[Sequence[str]], parts: Sequence[Sequence[str]]) -> str:
+    return f"{table(whole)}\n\n{SINGLE_ORDERS}\n{table(parts)}" if parts else table(whole)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from arcane_cli.jobs.tables import number, percent, with_error
+from arcane_cli.jobs.tables import number, percent, percent_with_error, variation_tables
 
 if TYPE_CHECKING:
     from arcane_cli.method.exactness.verdict import TermSummary, VariationSummary, Verdict
@@ -33,7 +33,7 @@ def describe_reach(term: TermSummary, verbose: bool = True) -> Iterator[str]:
     for each in term.closures:
         if verbose or each.name != "hard-remainder":
             what = "Its recorded shift" if each.name == "shift" else f"W_Δ of {each.name}"
-            moved = with_error(each.bias, each.error, " %", 100)
+            moved = percent_with_error(each.bias, each.error)
             yield (
                 f"{what} moves the cross section by {moved}. "
                 f"This sample could have revealed a bias of {percent(each.detectable, 2)}."
@@ -43,19 +43,20 @@ def describe_reach(term: TermSummary, verbose: bool = True) -> Iterator[str]:
         yield f"The tests could have revealed a cut that removes {cut} from the end of a latent."
 
 
-def variation_rows(variations: Sequence[VariationSummary]) -> list[list[str]]:
-    rows = [["variation", "f_neg", "after channel-average", "W_Δ moves it by"]]
+def variation_rows(
+    variations: Sequence[VariationSummary],
+) -> tuple[list[list[str]], list[list[str]]]:
+    rows = [["f_neg", "after channel-average", "W_Δ moves it by"]]
     rows += [
         [
-            each.name if each.name.isprintable() else ascii(each.name),
             percent(each.f_neg),
             percent(each.f_neg_after),
-            with_error(each.closure, each.closure_error, " %", 100),
+            percent_with_error(each.closure, each.closure_error),
         ]
         for each in variations
     ]
     known = any(each.f_neg_after is not None for each in variations)
-    return [row if known else row[:2] for row in rows]
+    return variation_tables(variations, [row if known else row[:1] for row in rows])
 
 
 def pathway_rows(term: TermSummary, title: str) -> list[list[str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from arcane_cli.errors import InputError, quote, warn
@@ -15,13 +16,12 @@ from arcane_cli.method.records.declaration import (
     W_DELTA_ID,
     W_MC_ID,
     Declaration,
+    own_column,
     stored_number,
 )
 from arcane_cli.normalisation.evidence import Evidence, is_placeholder
-from arcane_cli.producers.base import RunHeader
-from arcane_cli.producers.table import of_header
-
-Span = tuple[int, int]
+from arcane_cli.producers.base import Description, RunHeader, Span
+from arcane_cli.producers.table import describe_weight, of_header
 
 ROOT_OPEN = opening_tag(b"LesHouchesEvents")
 HEADER_OPEN, HEADER_CLOSE = opening_tag(b"header"), closing_tag(b"header")
@@ -32,6 +32,7 @@ _INITRWGT_OPEN, _INITRWGT_CLOSE = opening_tag(b"initrwgt"), closing_tag(b"initrw
 _EVENT_COUNT = re.compile(rb"""<xsecinfo\b[^<>]{0,500}?\sneve\s*=\s*["']\s*(\d{1,18})\b""")
 OTHER_NOMINAL = b"<!-- arcane has replaced XWGTUP by one of the named weights. -->\n"
 _NUMBER_START = re.compile(rb"[+\-.]*\d")
+_LONGEST_DESCRIPTION = 1000
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,26 @@ class Header:
             weights_error=abs(declaration.weights_error * (evidence.xsecup or 0.0)),
         )
         known = (declaration, evidence, self.weight_ids, self.run.beams, reweighted)
-        return FileInfo(self._name, "lhe", *known, producer=self.producer)
+        spellings = self._in_lower_case(declaration)
+        return FileInfo(self._name, "lhe", *known, producer=self.producer, spellings=spellings)
+
+    def _in_lower_case(self, declaration: Declaration) -> dict[str, str]:
+        """MadSpin writes the events' ids so, and leaves those of the header as they were."""
+        uses = Counter(identifier.lower() for identifier in self.weight_ids)
+        return {
+            identifier.lower(): identifier
+            for identifier in self.weight_ids
+            if uses[identifier.lower()] == 1
+            and (own_column(identifier) or declaration.variation_index(identifier) >= 0)
+        }
+
+    def descriptions(self) -> dict[str, Description]:
+        found = {}
+        for tag in self.weight_tags:
+            text = self.masked[tag.end() : tag.end() + _LONGEST_DESCRIPTION].partition(b"<")[0]
+            written = (part.decode("utf-8", "replace") for part in (tag[0], text))
+            found[weight_id(tag[0])] = describe_weight(*written)
+        return found
 
     def _place(self, offset: int) -> str:
         line = self._first_line + self.text.count(b"\n", 0, offset)

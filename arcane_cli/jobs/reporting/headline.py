@@ -7,7 +7,12 @@ from dataclasses import dataclass
 
 from arcane_cli.jobs.reporting.findings import Findings, Kind
 from arcane_cli.jobs.savings_text import describe_saving
-from arcane_cli.jobs.tables import count, events_to_simulate, percent, with_error
+from arcane_cli.jobs.tables import (
+    count,
+    events_to_simulate,
+    percent,
+    percent_with_error,
+)
 from arcane_cli.method.exactness.noise import score_limit
 from arcane_cli.method.sign_problem import Sums
 from arcane_cli.method.unweighting.trade_off import better_choice
@@ -111,8 +116,26 @@ def _gain(
         (f"{count(old)} → {count(new)}", "events to simulate, both unweighted"),
         *_worst_bin_tile(findings, after=True),
     )
-    evidence += _if_uncertain(before, after)
+    evidence += (*_if_uncertain(before, after), *_explain_worst_bin(findings))
     return Headline(tone if new < 1.005 * old else "doubtful", title, evidence, tiles)
+
+
+def _explain_worst_bin(findings: Findings) -> tuple[str, ...]:
+    """Its tile may show a large number beside a good verdict."""
+    if (worst := findings.worst_bin(after=True)) is None:
+        return ()
+    place, sums = worst
+    share = percent(sums.sum_abs_w / findings.whole.after.total.sum_abs_w, 2)
+    text = (
+        f"The worst bin, {place}, holds {share} of the sample's Σ|w|. The negative weights that "
+        "are left there cost precision, and are no sign of a bias."
+    )
+    if sums.sum_w < 0:
+        text += (
+            " Its f_neg is above 50 % because its weights add up to less than zero: exact "
+            "reweighting keeps each bin's cross section, even a negative one."
+        )
+    return (text,)
 
 
 def _if_uncertain(*samples: Sums) -> tuple[str, ...]:
@@ -141,7 +164,7 @@ def _evidence(findings: Findings) -> tuple[str, ...]:
             whole.moved[1] / base,
             whole.moved_error[1] / base,
         )
-        change = with_error(value, error, " %", 100)
+        change = percent_with_error(value, error)
         apart = "Apart from that contribution, the" if findings.deferred else "The"
         sentences.append(f"{apart} cross section moves by {change}.")
     if (largest := findings.largest_pull()) is not None:
@@ -193,5 +216,5 @@ def _worst_bin_tile(findings: Findings, after: bool) -> list[tuple[str, str]]:
     if (worst := findings.worst_bin(after)) is None:
         return []
     place, sums = worst
-    value = with_error(sums.f_neg, sums.f_neg_error, " %", 100)
+    value = percent_with_error(sums.f_neg, sums.f_neg_error)
     return [(value, f"f_neg {'left ' * after}in the worst bin: {place}")]
