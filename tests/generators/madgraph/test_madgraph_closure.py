@@ -1,13 +1,14 @@
 """Short forms of the closure tests. `make validate-madgraph` has the long."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
 from helpers.closure import LIMIT
 from helpers.madgraph_runs import WORK, generate, script, use_lhapdf
 from helpers.madgraph_sample import BORN_PARTONS, Sample
-from helpers.support import PROJECT, arcane
+from helpers.support import PROJECT, arcane, stats_json
 from test_manual import run
 
 pytestmark = [pytest.mark.madgraph, pytest.mark.timeout(1800)]
@@ -37,6 +38,18 @@ def tutorial(tmp_path_factory):
 def test_the_tutorial_ends_in_its_plot_and_its_report(tutorial):
     assert (tutorial / "tutorial.png").stat().st_size > 10_000
     assert "<html" in (tutorial / "report.html").read_text()
+
+
+def test_the_first_screen_of_the_readme_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("MAKEFLAGS", "--dry-run")  # what it installs is there already
+    WORK.mkdir(parents=True, exist_ok=True)
+    (tmp_path / "arcane-madgraph").symlink_to(WORK.absolute())
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    for name in ("Makefile", "pyproject.toml", "sample_data"):
+        (tmp_path / name).symlink_to(PROJECT / name)
+    first = re.search(r"(?ms)^```bash\n(.*?)^```", (PROJECT / "README.md").read_text())[1]
+    run("sh", first, tmp_path)
+    assert stats_json(tmp_path / "out.lhe.gz")["f_neg"] < 0.03
 
 
 def test_drell_yan_closes_and_so_does_each_scale(tutorial):
