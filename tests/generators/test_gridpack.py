@@ -10,7 +10,7 @@ import tarfile
 import numpy as np
 import pytest
 from helpers.madgraph_runs import WORK, script, use_lhapdf
-from helpers.powheg_toy import ToyRun
+from helpers.powheg_toy import ToyRun, grid_file
 from helpers.support import W_MC, arcane, read_events, stats_json, weights_of
 
 from arcane_cli.generators.gridpack.job import to_generate
@@ -115,6 +115,17 @@ def test_a_cms_gridpack_is_wrapped_as_it_is_and_gets_its_own_arguments(tmp_path)
     job(pack, 40, 1, "false", NOTE=str(tmp_path / "note"), LD_LIBRARY_PATH="/theirs")
     assert len(weights_of(read_events(pack / OUTPUT), W_MC)) == 40
     assert (tmp_path / "note").read_text() == "false /theirs\n"
+
+
+@needs_micromamba
+def test_heavy_events_of_the_pilot_neither_set_the_weight_nor_bring_advice(tmp_path):
+    run = ToyRun.made(tmp_path / "run", 10, {"pwggrid.dat": grid_file(bound=20)})
+    options = ["--points", "2,1,1", "-n", 1000, "--work", tmp_path / "work"]
+    said = arcane("gridpack", run.folder, "-o", tmp_path / "pack.tar", *options).stderr
+    assert "--overweight" not in said
+    job(pack := unpacked(tmp_path / "pack.tar", tmp_path / "node"), 300, 1)
+    sizes = np.abs(weights_of(read_events(pack / OUTPUT)))
+    assert sizes.max() > 3 * sizes.min()
 
 
 @pytest.mark.parametrize("share", [0.3, 0.9, 1])

@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import tarfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from arcane_cli.errors import UsageError, accessing
+from arcane_cli.errors import ArcaneWarning, UsageError, accessing
 from arcane_cli.formats.lhe.source import LheSource
 from arcane_cli.formats.outputs import output_stream
 from arcane_cli.formats.table import open_source
@@ -102,9 +103,14 @@ def _pilot(
     def planned(settings: Settings) -> Plan:
         return make_plan([str(pilot)], str(path), settings, ReadOptions(), RunOptions(), None)
 
+    if settings == Settings():
+        # The advice on heavy events would be about a plan that we do not use.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ArcaneWarning)
+            largest = planned(settings).processes[0].w_ref or 0
+        if largest > (most := _most_w_ref(pilot)):
+            settings = Settings(w_ref=most)
     plan = planned(settings)
-    if settings == Settings() and (plan.processes[0].w_ref or 0) > (most := _most_w_ref(pilot)):
-        plan = planned(Settings(w_ref=most))
     if (pack / layout.MADSPIN).is_dir():
         work.say("Preparing MadSpin.")
         count = min(_EVENTS_FOR_MADSPIN, math.ceil(events * plan.efficiency / 2))
