@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tarfile
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from helpers.madgraph_runs import WORK, script, use_lhapdf
 from helpers.powheg_toy import ToyRun, grid_file
 from helpers.support import W_MC, arcane, read_events, stats_json, weights_of
 
+from arcane_cli import InputError
+from arcane_cli.generators.gridpack.final_file import write_final
 from arcane_cli.generators.gridpack.job import to_generate
 
 OUTPUT = "cmsgrid_final.lhe"
@@ -36,6 +39,8 @@ def job(pack, events, seed, *further, cores=1, code=0, hidden=(), **environment)
     done = subprocess.run(command, cwd=pack, env=environment, capture_output=True, text=True)
     assert done.returncode == code, done.stderr
     assert (pack / OUTPUT).exists() == (code == 0)
+    if code == 0:
+        assert len(ElementTree.parse(pack / OUTPUT).findall("event")) == events
     return done.stderr
 
 
@@ -47,6 +52,8 @@ def stated(path):
 def toy(tmp_path_factory):
     folder = tmp_path_factory.mktemp("toy")
     run = ToyRun.made(folder / "run", 10, weights=WEIGHTS, rwl_format_rwgt=1, manyseeds=1)
+    with (run.folder / "powheg.input").open("a") as card:
+        card.write("! ---- not allowed in an XML comment\n")
     options = ["--points", "2,1,1", "-n", 4000, "--work", folder / "work"]
     arcane("gridpack", run.folder, "-o", folder / "pack.tar", *options)
     return run, unpacked(folder / "pack.tar", folder / "node")
@@ -137,6 +144,15 @@ def test_the_first_try_is_nearly_always_enough(events, share):
     assert to_generate(events, share) < 1.05 * events / share + 40 / share
 
 
+def test_a_file_that_is_not_xml_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "<LesHouchesEvents>\n" + "<event>\n</event>\n" * 100_000 + "m < 5\n</LesHouchesEvents>\n"
+    (tmp_path / "in.lhe").write_text(text)
+    with pytest.raises(InputError, match=r"line 200002.*'m < 5'"):
+        write_final(tmp_path / "in.lhe", 100_000)
+    assert not (tmp_path / OUTPUT).exists()
+
+
 def test_what_does_not_apply_is_refused_at_once(tmp_path):
     run = ToyRun.made(tmp_path / "run", 1)
     pack = ["-o", tmp_path / "pack.tar.xz"]
@@ -153,8 +169,6 @@ def as_nanoaod_reads(header):
 
     CMSSW parses the header as XML, which puts attributes in alphabetical order.
     """
-    from xml.etree import ElementTree
-
     groups = ElementTree.fromstring(re.search(r"(?s)<initrwgt>.*</initrwgt>", header)[0])
     scales, members = [], []
     for place, group in enumerate(groups.iter("weightgroup")):

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import gzip
 import math
 import os
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 from arcane_cli.errors import InputError, TooFewEventsError
-from arcane_cli.formats.outputs import output_stream
 from arcane_cli.generators.gridpack import layout
+from arcane_cli.generators.gridpack.final_file import write_final
 from arcane_cli.generators.gridpack.layout import Manifest
 from arcane_cli.generators.gridpack.madgraph_pack import MadGraphInPack
 from arcane_cli.generators.gridpack.powheg_pack import PowhegInPack
@@ -24,9 +22,6 @@ from arcane_cli.jobs.rewriting.rewrite import rewrite
 from arcane_cli.options import RunOptions
 
 _TRIES = 5
-# CMS's NanoAOD knows a scale weight only if its description starts with the scales.
-_TAG_OF_ALL_ORDERS = re.compile(rb"(<weight [^>]*> *)tag= *0 +")
-_AS_MADSPIN_SPELLS_OURS = re.compile(rb"""(?<=id=['"])extra__arcane_w_\w+""")
 
 
 class Maker(Protocol):
@@ -77,27 +72,10 @@ def run_job(
                 say(f"{wanted:,} events gave only {error.possible:,}, so we make more.")
                 wanted = to_generate(events, 0.8 * max(error.possible, 1) / wanted)
                 continue
-            _write_final(maker.decayed(corrected, seed), events)
+            write_final(maker.decayed(corrected, seed), events)
             say(f"Wrote {events:,} events to {layout.OUTPUT}, of {wanted:,} generated.")
             return
     raise InputError(
         f"{manifest.name} gave too few events in {_TRIES} tries.\n"
         "Make the pack again, with more events in its pilot."
     )
-
-
-def _write_final(source: Path, events: int) -> None:
-    found = 0
-    with (
-        gzip.open(source) if source.suffix == ".gz" else source.open("rb") as file,
-        output_stream(layout.OUTPUT) as write,
-    ):
-        while text := b"".join(file.readlines(1 << 20)):
-            found += text.count(b"</event>")
-            text = _AS_MADSPIN_SPELLS_OURS.sub(lambda name: name[0].upper(), text)
-            write(_TAG_OF_ALL_ORDERS.sub(rb"\1", text))
-        if found != events:
-            raise InputError(
-                f"MadSpin left {found:,} of the {events:,} events, as it does if their branching "
-                "ratios differ.\nMake one pack for each of the processes."
-            )

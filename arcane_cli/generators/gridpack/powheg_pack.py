@@ -72,6 +72,8 @@ def _add_integration(source: Path, card_file: Path, card: Card, folder: Path) ->
             shutil.copyfile(source / weights, folder / "pwg-rwl.dat")
             changes["rwl_file"] = "'pwg-rwl.dat'"
         text = re.sub(rf"(?m)^\s*({_OF_ONE_RUN})\s.*\n", "", card_file.read_text("latin-1") + "\n")
+    # POWHEG copies the card into an XML comment, where two dashes in a row are not allowed.
+    text = re.sub(r"""('.*?'|".*?")|-{2,}""", lambda found: found[1] or "-", text)
     (folder / FILE_NAME).write_text(_with_settings(text, changes), "latin-1")
 
 
