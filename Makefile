@@ -39,8 +39,9 @@ test: $(VENV)/.dev
 test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa
 
+test-madgraph: TESTS ?= tests/generators
 test-madgraph: $(VENV)/.madgraph $(VENV)/.lhapdf $(VENV)/.interop
-	$(BIN)/python -m pytest -m madgraph tests/generators
+	$(BIN)/python -m pytest -m madgraph $(TESTS)
 
 test-gridpack: $(VENV)/.dev
 	$(BIN)/python -m pytest -m gridpack tests/generators/test_gridpack.py
