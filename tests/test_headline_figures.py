@@ -9,6 +9,8 @@ from helpers.support import PROJECT
 # page has the time.
 SOURCES = {
     ("madgraph", "pp → e⁺e⁻"): ("pp → e⁺e⁻", 2, ("`arcane madgraph` and `reweight`", 2)),
+    ("madgraph", "pp → W⁺ + 0, 1 jets, FxFx"): ("pp → W⁺ + 0, 1", 2, ("W⁺ + 0, 1 jets", 1)),
+    ("madgraph", "pp → t t̄"): ("pp → t t̄", 2, ("Top pairs, all", 1)),
     ("powheg", "pp → Z, MiNNLO"): ("Z, MiNNLO", 3, ("Z, MiNNLO", 6)),
     ("powheg", "Single top, four flavours"): ("Single top,", 3, ("Single top,", 6)),
     ("sherpa", "pp → e⁺e⁻"): ("pp → e⁺e⁻", 1, ("pp → e⁺e⁻, complete", 1)),
@@ -34,7 +36,7 @@ def headlines():
     first_screen = (PROJECT / "README.md").read_text().partition("\n## ")[0]
     for link, process, *figures in rows(first_screen)[2:]:
         generator = re.search(r"docs/(\w+)-validation", link)[1] if link else generator
-        found[generator, process] = list(map(number, figures))
+        found[generator, process.partition(" [")[0]] = list(map(number, figures))
     return found
 
 
