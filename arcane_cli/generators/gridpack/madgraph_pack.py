@@ -22,11 +22,7 @@ from arcane_cli.generators.madgraph.preparing import Prepared
 from arcane_cli.generators.madgraph.process_folder import CONFIGURATION
 from arcane_cli.generators.madgraph.run import SEEDS, MadGraphRun
 from arcane_cli.generators.madgraph.script import read_text
-from arcane_cli.generators.madgraph.steps import (
-    base_environment,
-    run_options,
-    use_plain_temporary_folder,
-)
+from arcane_cli.generators.madgraph.steps import base_environment, run_options
 from arcane_cli.generators.programs import Log, running, wait_for
 from arcane_cli.generators.workspace import Workspace
 
@@ -72,7 +68,6 @@ class MadGraphInPack:
     logs: Workspace
 
     def generate(self, target: Path, events: int, seed: int, cores: int) -> None:
-        use_plain_temporary_folder()
         folder = self.pack / layout.GENERATOR
         prepared = Prepared(self.name, folder, folder, self.logs)
         interface.generate(MadGraphRun(prepared, events, seed, self.cures, cores), str(target))

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from arcane_cli.errors import MissingInputError, UsageError, accessing
 from arcane_cli.generators.archives import unpacked
+from arcane_cli.generators.tools import search_path
 
 PROGRAM = "pwhg_main"
 # What POWHEG writes, what we write in its place, and source code
@@ -67,8 +68,8 @@ class RunFolder:
         environment = dict(os.environ)
         for name, patterns in _SEARCHED.items():
             found = [path for each in patterns for path in sorted(self.path.absolute().glob(each))]
-            if folders := [str(path) for path in found if path.is_dir()]:
-                environment[name] = ":".join(filter(None, [*folders, environment.get(name)]))
+            if folders := [path for path in found if path.is_dir()]:
+                environment[name] = search_path(*folders, environment.get(name))
         return environment
 
     def copy_inputs(self, target: Path) -> None:
