@@ -18,13 +18,13 @@ from arcane_cli.manual import manual_page
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 # These need their generator, so generators/ runs their examples.
 GENERATING = ("gridpack", "madgraph", "powheg", "sherpa")
-# test_examples.py checks the first against its programs, and generators/madgraph runs the second.
-ELSEWHERE = (("recording.md", "python"), ("tutorial.md", "python"))
+# These are excerpts, which test_examples.py checks against their programs.
+EXCERPTS = ("recording.md", "python")
 
 
 def runnable_blocks(page):
     blocks = re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text())
-    return [(language, code) for language, code in blocks if (page.name, language) not in ELSEWHERE]
+    return [(language, code) for language, code in blocks if (page.name, language) != EXCERPTS]
 
 
 def run(language, code, folder):

@@ -1,4 +1,7 @@
-"""The `arcane` command. Commands only parse, call and print; heavy imports stay inside them."""
+"""The `arcane` command. Commands only parse, call and print; heavy imports stay inside them.
+
+`common` has the options that commands share, and turns errors into exit codes.
+"""
 
 from __future__ import annotations
 

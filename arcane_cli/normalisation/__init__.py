@@ -1,1 +1,5 @@
-"""How a file's weights give its cross section."""
+"""How a file's weights give its cross section.
+
+Format and producer give the `evidence`. `detection` weighs it, and `contradiction` holds the result
+against the generator's own `integral`.
+"""

@@ -1,4 +1,14 @@
-"""Holds the cross section from the weights against the one that the file states."""
+"""Holds the cross section from the weights against the one that the file states.
+
+Without a cross section, the commands that write refuse a file in these cases:
+
+- Its weights miss XSECUP by five standard errors plus 5 %, or it is a `sum` file with another
+  number of events than its header promises: always, unless IDWTUP is ±3 and no weight changes.
+- Its sum misses XSECUP by five standard errors plus 1 %, or the evidence for the norm conflicts: if
+  the new weights depend on the norm.
+- Its weights are ±1, and XSECUP is a placeholder: if events are to be rejected, unless IDWTUP is
+  ±4.
+"""
 
 from __future__ import annotations
 

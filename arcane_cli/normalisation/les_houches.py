@@ -1,4 +1,14 @@
-"""The convention of a Les Houches file. IDWTUP alone does not tell: see docs/lhe.md."""
+"""The convention of a Les Houches file. IDWTUP alone does not tell.
+
+Unless the file's producer knows better, the norm is:
+
+- `average` for IDWTUP ±4 or ±1, and for a mean that agrees with XSECUP.
+- `sum` for a sum that agrees with XSECUP, as HEJ's does.
+- `trials` for `trials` or `ntries` on the events.
+- `xsecup` for weights of ±1, for weights near ±1 under IDWTUP ±3, and for IDWTUP ±2.
+- `process` for several processes under IDWTUP ±1 or ±2, unless the header shows that they share one
+  scale.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Writes checked batches as HepMC3 text, with the records as attributes."""
+"""Writes checked batches as HepMC3 text, with the records as attributes.
+
+The cross section is the running mean. The beams are particles 1 and 2, and are massless. Mothers
+become vertices, and colours become flows. The statuses −1 and 2 become 21 and 22, and others than 1
+become 3. Lifetimes, spins, PDF numbers and the stated cross sections are not written.
+"""
 
 from __future__ import annotations
 

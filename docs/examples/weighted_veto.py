@@ -1,8 +1,17 @@
 """A weighted veto algorithm, and a record that takes the rejections' variance out of its weights.
 
 A toy shower looks for its first emission in L = ln(Q² / t). Each rejected proposal multiplies the
-weight, so equal events get unequal weights (arXiv:2502.08052, section 5.3). docs/recording.md
-derives the record.
+weight, so equal events get unequal weights (arXiv:2502.08052, section 5.3).
+
+A term with one pathway would have g = 0, so the record sorts the histories into two:
+
+1. Let X be the weight that the history would have under a reference kernel, less the mean of that
+   weight at this visible event. X has mean 0, and follows the true weight's fluctuation closely.
+2. Call the history `heavy` if X ≥ 0, and `light` if not. |X| then has the same integral over both.
+3. The third promise of docs/record-format.md lets us choose a density q over the histories. Take it
+   proportional to |X| times the history's probability. Up to the common integral, `density` is then
+   1 / |X|, p is 1 for both pathways, and f is ±1.
+4. Channel averaging gives g = ∓1, and so W_Δ = −X.
 
 Usage: python weighted_veto.py OUT
 """

@@ -79,6 +79,13 @@ def test_two_pathways(tmp_path, language):
     assert weights_of(events) == pytest.approx(expected, rel=1e-8)
 
 
+def test_an_estimated_density_keeps_the_cross_section(tmp_path):
+    result, _ = reweight(run_example("estimated_density.py", tmp_path))
+    value, error = result.cross_section_after
+    assert abs(value - 1.4) < 4 * error < 0.05
+    assert result.after.f_neg < result.before.f_neg / 2
+
+
 def true_sudakov(log):
     return np.exp(0.2 / 0.04 * (log + np.log(1 - 0.04 * log) / 0.04))
 

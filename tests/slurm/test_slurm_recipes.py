@@ -91,5 +91,6 @@ def test_the_array_fails_without_shards_and_on_a_bad_one(run, tmp_path):
 
 def test_batch_through_dask_jobqueue(run, tmp_path):
     shards = make_shards(tmp_path, 2)
-    run(recipe("grid.md", "SLURMCluster"))
+    (tmp_path / "docs").symlink_to(PROJECT / "docs")
+    run(recipe("grid.md", "dask_batch.py"))
     assert_reweighted(tmp_path, shards)

@@ -2,6 +2,8 @@
 
 The line `A 0 name 2.5` has the id `<A name>`. This reads line by line, so it is for a few events,
 and for the rare file in which such a number must change.
+
+--weight can choose one.
 """
 
 from __future__ import annotations

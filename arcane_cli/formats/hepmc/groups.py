@@ -2,6 +2,15 @@
 
 A shared number alone does not show that: pile-up files start counting again with each crossing.
 The members of a true group have opposite signs, or repeat the group's trial count.
+
+A listing's first 200 events decide, by the first of these that fits. Neighbours with one number
+are:
+
+1. always a group, if Sherpa's weight `Reweight_Type` is present;
+2. separate events, if all events have the same number;
+3. always a group, if at least a quarter of such runs of neighbours look like one;
+4. separate events, if the numbers restart;
+5. otherwise a group wherever they look like one.
 """
 
 from __future__ import annotations

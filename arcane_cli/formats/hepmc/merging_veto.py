@@ -3,6 +3,8 @@
 The events state the running sum of the weights before the veto, which is too large. But each step
 of that sum is an event's part of σ in pb, so it gives the unit of the weights. A shower that ran in
 parallel parts starts the sum again with each. With r the weight per step in a part, σ = Σw / Σr.
+
+If the steps are not proportional to the weights, σ is unknown.
 """
 
 from __future__ import annotations

@@ -2,6 +2,11 @@
 
 They need the events in order. The trials of a rejected event pass to the next one that is kept,
 and those after the last to the last, so their sum stays.
+
+Under the norm `average` the trial counts are copied instead, and the attempted events shrink by the
+share that is kept. The accepted events are those kept so far. Under `xsecup` every event states the
+final cross section, which under a plan is the plan's. Each variation gets its own, unless the
+input's list only repeats the first value or is padded with zeros.
 """
 
 from __future__ import annotations

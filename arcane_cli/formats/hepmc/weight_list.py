@@ -1,4 +1,10 @@
-"""The weights of a listing: their names, and the places of the nominal one and the trial count."""
+"""The weights of a listing: their names, and the places of the nominal one and the trial count.
+
+Names may be padded with blanks, differently in files that are merged. The trial count is `NTrials`
+or `EXTRA__NTrials`, or the fourth of Sherpa's unnamed weights, told by the tool's name or by the
+values. DEMPgen's attribute `weight` is taken as the weight; if there is a W line too, the two are
+kept equal.
+"""
 
 from __future__ import annotations
 

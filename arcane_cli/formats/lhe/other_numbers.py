@@ -2,6 +2,9 @@
 
 Their ids are `#word[N]`, `<tag>[N]` and `<tag attribute>`, with N counted from 0. This reads number
 by number, so it is for a few events, and for the rare file in which one of them must change.
+
+A comment without a word has the ids `#[N]`. Further numbers on an event's first line, or after its
+particles, are `<event>[N]`.
 """
 
 from __future__ import annotations

@@ -3,6 +3,12 @@
 Pythia wants the event's numbers on the lines right after the tag, in the forms of C, and a `#pdf`
 line whole. A program's habits show in any event, so one of each chunk is read as Pythia would.
 Accidents show in the bytes, as a letter of `NaN` or `Inf`, as stars, or as too few words.
+
+- Every event that is written is searched for NaN, Inf or **** on its first line, a particle's line
+  or a `#pdf` line; for too few numbers there; and for a blank line or a comment among the
+  particles.
+- One event in every 2 MiB is searched for exponents with D, ids with a decimal point, and `<event>`
+  tags that are spaced or share a line.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""All use of uproot's parts that are not public. pyproject.toml pins the versions checked."""
+"""All use of uproot's parts that are not public. pyproject.toml pins the versions checked.
+
+Run `make test interop` before raising that pin.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The particles of a block, from whichever known set of branches the tree has."""
+"""The particles of a block, from whichever known set of branches the tree has.
+
+It takes the first of `Particle_*`, `Parton_*`, `LHEPart_*`, `GenPart_*`, an ntuple's `px` to `kf`,
+and Delphes' `Particle`.
+"""
 
 from __future__ import annotations
 

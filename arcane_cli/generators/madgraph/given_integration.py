@@ -1,4 +1,7 @@
-"""Does the integrand of a user's folder, as it is compiled now, still give its grids' integral?"""
+"""Does the integrand of a user's folder, as it is compiled now, still give its grids' integral?
+
+It is integrated once more on those grids, with 20,000 points or more.
+"""
 
 from __future__ import annotations
 

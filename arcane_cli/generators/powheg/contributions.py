@@ -1,4 +1,8 @@
-"""Each event's contribution by every pathway, from one replay of all events for each."""
+"""Each event's contribution by every pathway, from one replay of all events for each.
+
+The loop is alike at all hidden points, so the replays leave it out, with `btildevirt 0`, if the
+pilot allows. Its share of each pathway follows from the widths of the cells.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 It accepts in proportion to min(F, bound), where F is the sum of |contribution| over all flavours.
 With `ubexcess_correct 1` the weight makes up for that, and none of this is needed.
+
+The Born terms of all flavours are quick to replay. They give an estimate of F, and under
+`fastbtlbound 1` also the bound. For the pathways not taken, that estimate goes into p and f, which
+cannot bias.
 """
 
 from __future__ import annotations

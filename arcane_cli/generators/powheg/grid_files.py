@@ -1,4 +1,8 @@
-"""The files that hold a grid, as POWHEG-BOX-V2 and POWHEG-BOX-RES write and load them."""
+"""The files that hold a grid, as POWHEG-BOX-V2 and POWHEG-BOX-RES write and load them.
+
+V2's is pwggrid.dat, or pwgfullgrid.dat if the card has `storemintupb 1`. RES has
+pwgfullgrid-btl.dat or pwggrid-btl.dat. Parallel stages number theirs.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""From replays to records, and their way into POWHEG's file, which is otherwise kept."""
+"""From replays to records, and their way into POWHEG's file, which is otherwise kept.
+
+The stage weight is ±1, the factor is |W_mc|, and p and f are scaled to Σp = 1.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""One generation: Sherpa writes to a pipe, and we compress and publish what comes through."""
+"""One generation: Sherpa writes to a pipe, and we compress and publish what comes through.
+
+The header keeps every setting that decides the prediction, so that different samples are told
+apart.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,26 @@
-"""A plan as JSON; docs/grid.md lists the keys."""
+"""A plan as JSON, with these keys.
+
+- `format`, `version`, `arcane`: "arcane-plan", 1 to 3, and the release that wrote it.
+- `w_ref`, `efficiency`: W_ref and ε.
+- `norm`, `norm_reason`, `to_pb`: the inputs' normalisation, and the factor from their mean weight
+  to pb.
+- `weight_unit`, `per`, only if they apply: the weights' unit in pb, and what σ is for, such as
+  "nucleon".
+- `settings`, `reading`, `function_sha256`: the options, and the checksum of a plug-in or model
+  file.
+- `identity`: what every shard must share.
+- `survey`, `spectrum`, `shards`: the sums, a histogram of |W|, and the files surveyed, for merging.
+  In version 3 a file may have a `factor`, which puts its weights on the plan's scale.
+- `shard_traits`, `averaged`, which may be absent: for each file, its header's process and integral
+  and the marks of its first events; and whether --combine average was given.
+- `processes`, in version 2, for several processes: one object each, with the keys from `w_ref` to
+  `averaged`.
+- `id`: a checksum of the rest. Outputs add .1, .2, … to it for a process among several.
+
+A plan has the lowest version that will do. It needs 2 for several processes, --overweight,
+--named-weight, --norm xsecup, or files normalised process by process, and 3 if a shard has a
+`factor`.
+"""
 
 from __future__ import annotations
 

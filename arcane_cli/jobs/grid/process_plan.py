@@ -1,4 +1,11 @@
-"""One W_ref and normalisation for all shards of a process, and the test that a file fits them."""
+"""One W_ref and normalisation for all shards of a process, and the test that a file fits them.
+
+Shards count by their events, or by their trials if they have those. Weights that sum to σ, or are
+only relative, may differ in scale from shard to shard, and are put on that of the largest. An LHE
+file that was not surveyed gets its scale from the number of events in its header; any other is
+assumed to be on the plan's. If that proves false, the file is refused where its weights would be
+wrong, and gets a warning where it only loses events.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The convention of a merged file, and the factor that the weights of each input get for it."""
+"""The convention of a merged file, and the factor that the weights of each input get for it.
+
+In HepMC, shards of one process keep their weights and trial counts under `trials` and `average`.
+Under `sum`, each file's weights are multiplied by its share of the events. Under `xsecup`, or norms
+that differ, they are put on one scale. Under --combine add, each process is also rescaled to its
+share of σ.
+"""
 
 from __future__ import annotations
 

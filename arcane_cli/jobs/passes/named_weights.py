@@ -1,4 +1,14 @@
-"""Settles the role of each named weight from a file's first events, and names what is in doubt."""
+"""Settles the role of each named weight from a file's first events, and names what is in doubt.
+
+- Values that follow the weight are absolute. So are those of its size, where all weights are equal
+  and far from 1.
+- Values that do not follow it are copied by `unweight`, with a warning, and refused by `reweight`.
+- Values near 1 that show nothing else, while the weights are not near 1, are refused by both.
+- Inconclusive values are absolute, as the standards have it, with a warning.
+
+Warnings and refusals come only if some weight changes. An id that first appears later is refused if
+it seems not to follow the weight.
+"""
 
 from __future__ import annotations
 

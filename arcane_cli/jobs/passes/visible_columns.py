@@ -1,4 +1,7 @@
-"""What the events show, for the exactness tests: their scale, process, flavours and observables."""
+"""What the events show, for the exactness tests: their scale, process, flavours and observables.
+
+Thrust is left out for events that are boosted, or have more than 12 particles.
+"""
 
 from __future__ import annotations
 

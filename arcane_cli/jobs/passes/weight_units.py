@@ -1,4 +1,9 @@
-"""Finds the named weights that have a unit of their own, and names those that may have one."""
+"""Finds the named weights that have a unit of their own, and names those that may have one.
+
+A second unit is certain for a known producer, and for a weight whose running sum the events state.
+Otherwise it takes a twin, and 20 events. A weight that is within a factor of 3 of a twin's size
+only gets a warning. In a merge, a smaller file takes its units from the largest.
+"""
 
 from __future__ import annotations
 

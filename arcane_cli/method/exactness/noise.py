@@ -1,4 +1,4 @@
-"""How far a sum of numbers with mean 0 may stray, however skewed they are; see docs/check.md.
+"""How far a sum of numbers with mean 0 may stray, however skewed they are.
 
 A sum strays far mainly by lacking rare, heavy terms of the other sign, which its own squares
 cannot know of. The records predict those. Where they can only estimate them, the noise also

@@ -1,4 +1,8 @@
-"""The sets of events that each variable is tested in: its ranges, and two smooth weightings."""
+"""The sets of events that each variable is tested in: its ranges, and two smooth weightings.
+
+The ranges are its halves, quarters, eighths and sixteenths, and its two tails. A smooth error hides
+in single bins, so there is also a test for a slope, one for a curvature, and a χ² over the bins.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """What a new event weight means for each of the event's other numbers, in any format.
 
 A number's role comes from the first of these that has one: the user, a known name, the format,
-and how its values follow the weight (`proportionality.py`). docs/weights.md gives the rule.
+and how its values follow the weight (`proportionality.py`). docs/weights.md lists the roles.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 Real events are known by their momenta alone, so a rescaled or unweighted copy is known too. Where
 those tell nothing, all numbers of the first events must agree, in order.
+
+Only a file's first MARKED_EVENTS count, or fewer if its first block is shorter. Plans, models and
+`batch` folders store their marks. One that has none recognises only an exact copy of a file.
 """
 
 from __future__ import annotations

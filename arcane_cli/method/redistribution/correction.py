@@ -1,4 +1,9 @@
-"""From a function's g to W_Δ (arXiv:2502.08052, sections 2, 5.2 and 5.3)."""
+"""From a function's g to W_Δ (arXiv:2502.08052, sections 2, 5.2 and 5.3).
+
+We follow the corrected forms of two slips in the paper. In section 5.4 the original events take the
+weight W_mc / (1 − ζ), where the text has W_mc / ζ. In section 5.3 the quasi density that is
+preserved is that of (A, V), where the text has (A, H).
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 Given that an event is accepted, its random number over its α is again uniform. So the N events in
 which that ratio is lowest are a random choice, whatever the order of the file.
+
+Weights that average to σ keep their size. Those that sum to σ, or are divided by trials, are scaled
+up for the events left out.
 """
 
 from __future__ import annotations

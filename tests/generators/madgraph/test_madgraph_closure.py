@@ -29,9 +29,9 @@ def tutorial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tutorial")
     WORK.mkdir(parents=True, exist_ok=True)
     (folder / "arcane-madgraph").symlink_to(WORK.absolute())
-    page = (PROJECT / "docs/tutorial.md").read_text()
-    for language, code in re.findall(r"(?ms)^```(bash|python)\n(.*?)^```", page):
-        run("sh" if language == "bash" else language, code, folder)
+    (folder / "docs").symlink_to(PROJECT / "docs")
+    for code in re.findall(r"(?ms)^```bash\n(.*?)^```", (folder / "docs/tutorial.md").read_text()):
+        run("sh", code, folder)
     return folder
 
 

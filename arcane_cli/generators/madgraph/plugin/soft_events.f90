@@ -1,5 +1,9 @@
 ! The pathways to an S event: a lattice in the emission variables, in every sector, with or without
 ! the loop.
+!
+! The helicity that MadGraph draws for the loop is hidden too. A virtual event keeps its own, and a
+! regular one draws one in the same way. All pathways share MadGraph's other hidden choices: the
+! order of the s-channels, and the counter with which FxFx picks among diagrams that cluster alike.
 module soft_events
   use appearances
   use dice, only: release

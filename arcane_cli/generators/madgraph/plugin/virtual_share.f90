@@ -1,5 +1,9 @@
 ! MadGraph gives the virtual part a share of the events that it has only estimated. So that part is
 ! sampled more or less densely than the rest, by a ratio that we must keep in order to move nothing.
+!
+! Let rho be that ratio, R the mean sign of all pathways for rho = 1, and R0 that of the regular
+! ones alone. A virtual event gets the weight w R, and a regular one w (R0 + rho (R - R0)). That is
+! exact for any rho, and linear in it, so an unbiased estimate of rho is enough.
 module virtual_share
   use, intrinsic :: iso_c_binding, only: c_funloc, c_funptr, c_int
   use grid, only: mean_bound, virtual_bound
