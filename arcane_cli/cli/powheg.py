@@ -46,7 +46,7 @@ weights_options = common.options(
         show_default=True,
         metavar="IDS",
         help="POWHEG's named weights that get a lattice of their own, which takes as long again "
-        "for each. Ids with *, separated by commas; or scales, or none.",
+        "for each. A list such as scales,2001,30*; or none.",
     ),
     click.option(
         "--cheap-weights",

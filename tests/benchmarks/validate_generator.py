@@ -89,7 +89,7 @@ def shifts(sample, new_weights, energy=91.2):
 
 
 def expected_thrust(energy=91.2, alpha_s=0.118, cutoff=1.0, start_scale=None):
-    """σ / σ₀ in each bin of 1 − thrust, by quadrature of the formulae in docs/generator.md."""
+    """σ / σ₀ in each bin of 1 − thrust, by quadrature of the formulae in generators/ee."""
     s = energy**2
 
     def a(t):

@@ -1,7 +1,4 @@
-"""What the events show, for the exactness tests: their scale, process, flavours and observables.
-
-Thrust is left out for events that are boosted, or have more than 12 particles.
-"""
+"""What the events show, for the exactness tests: their scale, process, flavours and observables."""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Rejection reweighting (arXiv:2502.08052, section 3.1).
 
 An event is accepted with probability α = min(1, |W| / W_ref) and multiplied by `factor` / α.
+
+Different shards get independent random numbers from one seed, and so does a second unweighting of
+an output.
 """
 
 from __future__ import annotations
