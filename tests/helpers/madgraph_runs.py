@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from arcane_cli.generators import interface
-from arcane_cli.generators.madgraph import run
+from arcane_cli.generators.madgraph import installation, run
 from arcane_cli.generators.madgraph.cures import Cures
 from arcane_cli.generators.madgraph.folders import copy_folder
 from arcane_cli.generators.madgraph.preparing import SOURCE, prepare
@@ -55,7 +55,26 @@ def use_lhapdf():
 
 
 def script(name):
-    return next(path for place in SCRIPTS if (path := place / f"{name}.mg5").exists())
+    found = next(path for place in SCRIPTS if (path := place / f"{name}.mg5").exists())
+    if "import model one_flavour" not in found.read_text():
+        return found
+    return Path(shutil.copy(found, one_flavour_model().parent))
+
+
+def one_flavour_model():
+    """MadGraph's loop_sm, with only the up quark left massless.
+
+    Jets must include every massless quark to be finite, so this has the fewest subprocesses.
+    """
+    model = WORK / "scripts/one_flavour"
+    usual = installation.Installation.find(os.environ.get("ARCANE_MADGRAPH")).folder / "models"
+    shutil.copytree(usual / "loop_sm", model, dirs_exist_ok=True)
+    particles = model / "particles.py"
+    mass = r"(?ms)^([dsc] = Particle.*?mass = Param\.)\w+"
+    text, found = re.subn(mass, r"\1MB", particles.read_text())
+    assert found == 3
+    particles.write_text(text)
+    return model
 
 
 def prepared(given, source=SOURCE):
