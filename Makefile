@@ -13,7 +13,7 @@ POWHEG ?= $(ARCANE_POWHEG)
 export ARCANE_MADGRAPH ?= $(abspath $(VENV))/madgraph
 
 .PHONY: madgraph test-madgraph bench-madgraph validate-madgraph test-powheg validate-powheg
-.PHONY: bench-powheg test-gridpack
+.PHONY: bench-powheg test-gridpack test-slow
 .PHONY: run lhc test test-rivet test-sherpa lint interop lowest bench bench-sherpa validate-sherpa \
 	test-slurm sample-data clean
 
@@ -35,6 +35,9 @@ madgraph: $(VENV)/.madgraph
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -m slow
 
 test-sherpa: $(VENV)/.dev $(VENV)/.sherpa
 	$(BIN)/python -m pytest -m sherpa tests/generators/sherpa

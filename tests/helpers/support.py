@@ -1,6 +1,7 @@
 """What the tests share: the command as a user runs it, and small LHE files of our own."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pylhe
 import pytest
+
+from helpers import warm_start
 
 PROJECT = Path(__file__).resolve().parents[2]
 SAMPLE = PROJECT / "sample_data" / "ee_mcatnlo.lhe.gz"
@@ -25,7 +28,12 @@ def shared(name):
 
 def arcane(*arguments, code=0, **options):
     """Run the command and check its exit code. `stdout` is bytes, `stderr` text."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **options)
+    words = list(map(str, arguments))
+    # Benchmarks time their children, and so need real ones.
+    if "PYTEST_CURRENT_TEST" in os.environ and options.keys() <= {"cwd", "input"}:
+        done = warm_start.run(words, **options)
+    else:
+        done = subprocess.run([*COMMAND, *words], capture_output=True, **options)
     done.stderr = done.stderr.decode()
     assert "Traceback" not in done.stderr, done.stderr
     assert code is None or done.returncode == code, done.stderr

@@ -13,6 +13,7 @@ from arcane_cli.method.redistribution.correction import weight_corrections
 from arcane_cli.method.sign_problem import Sums
 
 pytest.importorskip("jax")
+pytestmark = pytest.mark.slow
 
 
 def trained(folder, generate, events, *options):

@@ -28,6 +28,7 @@ def test_a_variation_differs_by_its_shift_and_its_deferred_part_alone(share, tmp
         assert weights_of(events, name) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_training_learns_what_the_shift_leaves(tmp_path):
     pytest.importorskip("jax")
     arcane("train", Folded(3000, seed=1).write(tmp_path / "pilot.lhe"), "-o", tmp_path / "m.onnx")

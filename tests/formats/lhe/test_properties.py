@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -38,11 +39,14 @@ def reweighted(folder, content, block_size=lhe_source.BLOCK_SIZE, **options):
     return (folder / "out.lhe").read_bytes()
 
 
+reweighted_whole = cache(reweighted)
+
+
 @seeded
 @given(st.sampled_from(list(SPELLINGS)), st.integers(1, 3000))
 def test_any_block_boundary_gives_the_same_bytes(folder, spelling, size):
     content = SPELLINGS[spelling]
-    whole = reweighted(folder, content, unweight=False)
+    whole = reweighted_whole(folder, content, unweight=False)
     assert reweighted(folder, content, size, unweight=False) == whole
 
 

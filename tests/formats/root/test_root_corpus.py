@@ -47,6 +47,7 @@ def test_root_twin_gives_the_expected_correction(tmp_path, strategy):
     assert np.all(np.abs(before.weight.to_numpy() + expected)[~kept] < 10 * tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NANOAOD)
 def test_nanoaod_survives_unweighting(tmp_path, name):
     source, out = shared(f"corpus/nanoaod_{name}.root"), tmp_path / "out.root"

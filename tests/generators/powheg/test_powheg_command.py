@@ -110,6 +110,7 @@ def test_the_program_is_found_above_the_folder_and_on_the_path(copy, expected, t
     assert copy.mend("-").stdout.decode() == expected
 
 
+@pytest.mark.slow
 def test_the_example_in_the_help_runs(copy):
     (copy.folder / "pwhg_main").rename(copy.folder.parent / "pwhg_main")
     lines = re.findall(r"(?m)^ +arcane (.*)", arcane("powheg", "--help").stdout.decode())
@@ -135,6 +136,7 @@ def test_concatenated_files_are_mended_one_by_one(run, expected):
     assert twice.stdout.decode() == 2 * expected
 
 
+@pytest.mark.slow
 def test_rounds_change_no_record_and_keep_memory_from_growing(tmp_path, monkeypatch):
     monkeypatch.setattr("arcane_cli.formats.lhe.source.BLOCK_SIZE", 1 << 16)
     monkeypatch.setattr("arcane_cli.formats.lhe.splitter.LOOK_AHEAD", 1 << 14)

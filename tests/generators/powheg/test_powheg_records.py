@@ -73,10 +73,10 @@ def orbit(toy, line, points):
 def mended(tmp_path, monkeypatch):
     """Makes a run, and gives its events that are from a Born point.
 
-    Their true contributions are those `under` these settings of a weight.
+    With `under`, one such list for each of these settings of a weight.
     """
 
-    def mend(points=(2, 2, 2), events=150, grids=None, under=(), **settings):
+    def mend(points=(2, 2, 2), events=150, grids=None, under=None, **settings):
         diary = tmp_path / "diary"
         run = ToyRun.made(tmp_path / "run", events, grids, **settings)
         monkeypatch.setenv("TOY_DIARY", str(diary))
@@ -90,13 +90,17 @@ def mended(tmp_path, monkeypatch):
         # The generation's first evaluation has a spoilt loop, and may have made the first event.
         bare = re.sub(r"(?s)<weights>.*?</weights>\n", "", text)
         found = re.findall(r"#rwgt (1 .*)\n(?:#arcane radiation (.*)\n)?", bare)[1:]
-        toy.settings = toy.card | dict(under)
-        return [
-            Event(
-                float(line.split()[2]), np.array(record.split(), float), *orbit(toy, line, points)
-            )
-            for line, record in found
-        ]
+
+        def events_under(changes):
+            toy.settings = toy.card | changes
+            return [
+                Event(
+                    float(line.split()[2]), np.array(text.split(), float), *orbit(toy, line, points)
+                )
+                for line, text in found
+            ]
+
+        return list(map(events_under, under)) if under else events_under({})
 
     return mend
 
@@ -157,9 +161,7 @@ def test_a_scale_weight_has_its_own_contributions_and_a_pdf_weight_its_born_rati
         "grids": {"pwggrid.dat": grid_file(folds=folds)},
         "events": 60,
     }
-    nominal, varied, other_pdf = (
-        mended((1, 2, 2), under=settings, **run) for settings in ({}, scales, {"lhapdf": 31})
-    )
+    nominal, varied, other_pdf = mended((1, 2, 2), under=({}, scales, {"lhapdf": 31}), **run)
     for event, own, member in zip(nominal, varied, other_pdf, strict=True):
         assert_record(event, event.f)
         assert event.record[-5:-1] == pytest.approx(own.f / np.abs(event.f).sum(), abs=2e-4)
@@ -245,6 +247,7 @@ def large(tmp_path_factory):
     return ToyRun.made(tmp_path_factory.mktemp("large"), 8000, {"pwggrid.dat": grid_file(tilt=0.9)})
 
 
+@pytest.mark.slow
 def test_the_known_cross_section_stays_while_negative_weight_goes(large, tmp_path):
     large.mend(tmp_path / "events.lhe", points="2,1,5")
     arcane("check", tmp_path / "events.lhe")
@@ -269,6 +272,7 @@ def test_the_known_cross_section_stays_while_negative_weight_goes(large, tmp_pat
         assert abs(inside.mean() - known) < LIMIT * error < 0.25 * known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_planted_fault_fails_closure_and_check(large, tmp_path, fault):
     mend_with_fault(fault, large.events, tmp_path / "events.lhe", "--points", "2,2,1")

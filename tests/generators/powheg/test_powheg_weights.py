@@ -95,6 +95,7 @@ def test_a_scale_weight_that_does_not_replay_gets_the_cheap_treatment_or_is_refu
     assert "Leave them out of --full-weights" in asked.stderr
 
 
+@pytest.mark.slow
 def test_every_weight_closes_and_the_bands_grow_quieter(tmp_path):
     run = ToyRun.made(tmp_path, 5000, {"pwggrid.dat": grid_file(tilt=0.9)}, weights=WEIGHTS)
     run.mend(mended := tmp_path / "events.lhe", points="2,1,2")

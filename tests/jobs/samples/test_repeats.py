@@ -96,6 +96,7 @@ def test_check_refuses_the_start_of_another_file(tmp_path):
         arcane_cli.check(paths)
 
 
+@pytest.mark.slow
 def test_a_model_knows_its_training_events(tmp_path):
     pytest.importorskip("jax")
     source = toy_samples.two_pathways(np.random.default_rng(0), 600).write(tmp_path / "a.lhe")
