@@ -22,7 +22,7 @@ CASES = {
     "hundred-pdfs": ("hundred_pdfs", 2000, False),
     "top": ("top", 3000, False),
     "fxfx": ("w_fxfx", 3000, False),
-    "two-jets": ("two_jets", 2000, False),
+    "two-jets": ("two_jets", 5000, False),
 }
 
 

@@ -88,6 +88,8 @@ def show(name, sample):
     print(
         "  a bin fails at a shift of {:.1f} % at best, {:.1f} % typically, {:.0f} %".format(*reach)
     )
+    for jets, part in sample.by_jets().items():
+        print(f"  {len(part.before):,} with {jets} jets: f_neg {f_neg_text(part)}; {part.total()}")
     for i, weight in list(enumerate(sample.names))[2:10]:
         old, new = (np.std(w[:, i] - w[:, 0]) for w in (sample.before, sample.after))
         print(f"  {weight}: f_neg {f_neg_text(sample, i)}; noise of the band × {new / old:.2f}")
@@ -110,6 +112,7 @@ def main():
             print(f"  mean squared pull of the shards' σ {np.mean(pulls):.2f}")
         print(f"  `arcane check` passes {sum(passes)} of {len(passes)} shards", flush=True)
         worst = max(sample.worst(weight).pull for weight in range(min(10, len(sample.names))))
+        worst = max([worst, *(part.total().pull for part in sample.by_jets().values())])
         if {worst < LIMIT, *passes} != {study.fault is None}:
             wrong.append(name)
     if wrong:

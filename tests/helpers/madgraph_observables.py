@@ -46,14 +46,21 @@ SHOWER_ONLY = (
     "HadronLevel:all = off",
     "Check:event = off",
 )
-FXFX = tuple(
-    f"JetMatching:{setting}"
-    for setting in (
-        *("merge = on", "scheme = 1", "setMad = off", "doFxFx = on", "jetAlgorithm = 2"),
-        *("slowJetPower = 1", "coneRadius = 1", "etaJetMax = 1000", "nJetMax = 1", "nQmatch = 4"),
-        *("qCut = 20", "qCutME = 10"),
-    )
-)
+
+
+def fxfx_settings(path):
+    """For the file's own jets and cut. The merging scale is twice that cut."""
+    text = path.read_text()
+    cut = float(re.search(r"(\S+)\s*= ptj\b", text)[1])
+    jets = max(1, *map(int, re.findall(r"npNLO=\W+?(\d+)", text)))
+    return [
+        f"JetMatching:{setting}"
+        for setting in (
+            *("merge = on", "scheme = 1", "setMad = off", "doFxFx = on", "jetAlgorithm = 2"),
+            *("slowJetPower = 1", "coneRadius = 1", "etaJetMax = 1000", "nQmatch = 4"),
+            *(f"nJetMax = {jets}", f"qCut = {2 * cut}", f"qCutME = {cut}"),
+        )
+    ]
 
 
 def event_texts(path):
@@ -140,7 +147,8 @@ def after_shower(path, seed, born_partons):
         f"Beams:LHEF = {path}",
     ]
     settings += ["Random:setSeed = on", f"Random:seed = {seed}", *MATCHING, *SHOWER_ONLY]
-    settings += [f"TimeShower:nPartonsInBorn = {born_partons}", *(FXFX * (born_partons < 0))]
+    settings += [f"TimeShower:nPartonsInBorn = {born_partons}"]
+    settings += fxfx_settings(path) if born_partons < 0 else []
     assert all(map(pythia.readString, settings))
     if born_partons < 0:
         veto = pythia8mc.JetMatchingMadgraph()

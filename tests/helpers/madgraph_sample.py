@@ -34,6 +34,11 @@ class Sample(UnweightedSample):
                 values[name][shown, shower] = column
         return cls(values, names, before, after)
 
+    def by_jets(self):
+        """The parts of an FxFx sample, by their number of jets."""
+        jets = self.values["npNLO, hard"]
+        return {int(count): self.where(jets == count) for count in np.unique(jets[jets >= 0])}
+
     def soft_f_neg(self, weight=0):
         """The part of f_neg that S and virtual events have after the correction."""
         weights = self.after[:, weight]

@@ -87,7 +87,7 @@ def test_top_pairs_close(tmp_path):
 
 def test_fxfx_with_a_jet_closes(tmp_path):
     made = closing_sample(tmp_path, "one_jet", 1500)
-    with_jet = made.where(made.values["npNLO, hard"] == 1)
+    with_jet = made.by_jets()[1]
     assert len(with_jet.before) > 200
     assert with_jet.total().pull < LIMIT
     assert with_jet.f_neg()[1] < with_jet.f_neg()[0]
