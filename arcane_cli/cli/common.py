@@ -15,7 +15,7 @@ import click
 from arcane_cli.errors import ArcaneError, ArcaneWarning, FileAccessError, accessing
 from arcane_cli.options import NORMS, ROLES, VARIATION_MODES, ReadOptions
 from arcane_cli.runtime import progress
-from arcane_cli.runtime.stopping import Stopped
+from arcane_cli.runtime.stopping import Stopped, raise_stop_behind
 
 Function = Callable[..., None]
 Decorator = Callable[[Function], Function]
@@ -106,6 +106,7 @@ def reporting(function: Function) -> Function:
         except BrokenPipeError:
             raise Stopped(signal.SIGPIPE) from None
         except (ArcaneError, OSError, MemoryError) as error:
+            raise_stop_behind(error)
             show_error("out of memory." if isinstance(error, MemoryError) else error)
             _discard_unwritten_output()
             sys.exit(getattr(error, "exit_code", FileAccessError.exit_code))

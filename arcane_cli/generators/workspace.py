@@ -15,6 +15,7 @@ from pathlib import Path
 from arcane_cli.errors import accessing
 from arcane_cli.formats.inputs import using_temporary_folder
 from arcane_cli.generators.programs import Log
+from arcane_cli.runtime.stopping import putting_off_stops
 
 
 @contextmanager
@@ -25,6 +26,12 @@ def scratch_folder() -> Iterator[Path]:
     try:
         yield Path(folder)
     finally:
+        _remove(folder)
+
+
+def _remove(folder: str | Path) -> None:
+    """This can take seconds, and a stop in those would leave the rest on the node."""
+    with putting_off_stops():
         shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -90,4 +97,4 @@ class Workspace:
                 if not done.is_dir():
                     partial.rename(done)
         finally:
-            shutil.rmtree(partial, ignore_errors=True)
+            _remove(partial)

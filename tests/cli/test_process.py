@@ -132,6 +132,42 @@ def test_a_signal_leaves_no_stray_files(number, jobs, large, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["plan.json"]
 
 
+# shutil.rmtree closes a folder twice if it is interrupted just after the first time.
+STOPPED_WHILE_REMOVING = """
+import os, shutil, sys
+import click
+from arcane_cli.cli.common import reporting
+from arcane_cli.cli.process import run_as_process
+from arcane_cli.generators.workspace import scratch_folder
+
+def close_and_stop(descriptor, close=os.close):
+    os.close = close
+    close(descriptor)
+    os.kill(os.getpid(), 15)
+
+@click.command()
+@click.argument("when")
+@reporting
+def command(when):
+    with scratch_folder() as folder:
+        for name in "abc":
+            (folder / name / "inner").mkdir(parents=True)
+        os.close = close_and_stop
+        if when == "working":
+            shutil.rmtree(folder / "a")
+
+run_as_process(command)
+"""
+
+
+@pytest.mark.parametrize("when", ["working", "ending"])
+def test_a_signal_during_the_removal_of_a_folder_is_quiet_and_leaves_nothing(tmp_path, when):
+    command = [sys.executable, "-c", STOPPED_WHILE_REMOVING, when]
+    done = subprocess.run(command, env=os.environ | {"TMPDIR": str(tmp_path)}, capture_output=True)
+    assert (done.stderr, done.returncode) == (b"", -signal.SIGTERM)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("name", ["out.xz", "out.bz2"])
 def test_a_signal_is_heeded_within_a_slow_compression(tmp_path, name):
     """Python heeds signals only between calls, so one that comes early must leave work undone."""
