@@ -48,7 +48,7 @@ STUDIES = {
     "top": Study("top", 5, 20_000, showers=3),
     "wjet": Study("wjet", 4, 10_000),
     "fxfx": Study("w_fxfx", 1, 20_000),
-    "two-jets": Study("two_jets", 1, 5000),
+    "two-jets": Study("two_jets", 3, 5000),
 }
 
 
