@@ -9,7 +9,7 @@ from helpers.support import PROJECT
 # page has the time.
 SOURCES = {
     ("madgraph", "pp → e⁺e⁻"): ("pp → e⁺e⁻", 2, ("`arcane madgraph` and `reweight`", 2)),
-    ("madgraph", "pp → W⁺ + 0, 1 jets, FxFx"): ("pp → W⁺ + 0, 1", 2, ("W⁺ + 0, 1 jets, mended FxFx", 1)),
+    ("madgraph", "pp → W⁺ + 0, 1 jets, FxFx"): ("pp → W⁺ + 0, 1", 2, ("W⁺ + 0, 1 jets", 1)),
     ("madgraph", "pp → t t̄"): ("pp → t t̄", 2, ("Top pairs, all", 1)),
     ("powheg", "pp → Z, MiNNLO"): ("Z, MiNNLO", 3, ("Z, MiNNLO", 6)),
     ("powheg", "Single top, four flavours"): ("Single top,", 3, ("Single top,", 6)),
