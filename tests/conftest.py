@@ -1,5 +1,6 @@
 """Settings for the test processes and for the commands that they start."""
 
+import gc
 import os
 
 import pytest
@@ -11,6 +12,8 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # The tests run side by side, so a library's idle threads would only take their cores.
 for variable in THREAD_VARIABLES:
     os.environ.setdefault(variable, "1")
+# With all that the tests import, each full collection of garbage is slow.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

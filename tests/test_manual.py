@@ -40,15 +40,8 @@ def run(language, code, folder):
     assert done.returncode == 0, f"{code}\n{done.stderr}"
 
 
-def cases(values, name=str):
-    training = ("models.md", "train")
-    return [
-        pytest.param(each, id=name(each), marks=[pytest.mark.slow] * (name(each) in training))
-        for each in values
-    ]
-
-
-@pytest.mark.parametrize("page", cases(filter(runnable_blocks, PAGES), lambda page: page.name))
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [*filter(runnable_blocks, PAGES)], ids=lambda page: page.name)
 def test_the_blocks_of_a_page_run_in_order(tmp_path, page):
     for name in ("sample_data", "docs"):
         (tmp_path / name).symlink_to(PROJECT / name)
@@ -56,7 +49,8 @@ def test_the_blocks_of_a_page_run_in_order(tmp_path, page):
         run(language, code, tmp_path)
 
 
-@pytest.mark.parametrize("command", cases(["", *(c for c in COMMANDS if c not in GENERATING)]))
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["", *(name for name in COMMANDS if name not in GENERATING)])
 def test_each_help_ends_in_an_example_that_runs_in_an_empty_folder(tmp_path, command):
     example = arcane(*command.split(), "--help").stdout.decode().partition("Example:\n")[2]
     assert f"arcane {command}" in example.splitlines()[-1]

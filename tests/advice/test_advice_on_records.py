@@ -54,6 +54,7 @@ def test_records_that_fail_the_tests():
     assert sigma("out.lhe") != pytest.approx(toy.weight.mean(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_contributions_that_were_not_recorded():
     for name, seed in (("in.lhe", 1), ("FILE", 2)):
         toy = toys.two_pathways(3000, seed)

@@ -258,6 +258,6 @@ def test_a_killed_worker_is_a_reason_to_retry(large, tmp_path):
     (tmp_path / "die.py").write_text(DIES_IN_A_WORKER.format(tests=os.getpid()))
     command = ("reweight", large, "out.lhe", "--strategy", "die.py:g", "--no-unweight", "--jobs")
     assert "with fewer --jobs" in arcane(*command, 2, cwd=tmp_path, code=74).stderr
-    arcane(*command, 1, cwd=tmp_path)
+    arcane(*command, 1, cwd=tmp_path, env=os.environ)  # as our own child, which die.py spares
     old, new = (stats_json(path)["cross_section"] for path in (large, tmp_path / "out.lhe"))
     assert new == pytest.approx(old)

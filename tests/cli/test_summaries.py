@@ -100,6 +100,7 @@ def test_a_planned_shard_tells_how_far_its_correction_moved_it(tmp_path):
     assert "\nThe correction leaves the cross section in place, within errors: -2.6 ± 1.6 %" in said
 
 
+@pytest.mark.slow
 def test_a_batch_tells_what_one_run_tells(tmp_path):
     alone = arcane("reweight", DRELL_YAN, tmp_path / "out.lhe").stderr
     for _ in ("first run", "from the receipts"):

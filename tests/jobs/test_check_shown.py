@@ -125,6 +125,7 @@ def small_budget(monkeypatch):
     monkeypatch.setattr(particle_test_budget, "EVENT_BUDGET", 5000)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_budget")
 @pytest.mark.parametrize("sort", [False, True])
 def test_reweight_tests_a_share_of_a_large_file_whatever_its_order(tmp_path, sort):

@@ -80,6 +80,7 @@ def recorded(toy, tmp_path):
     return toy.write(tmp_path / "in.lhe")
 
 
+@pytest.mark.slow
 def test_the_sample_gives_a_whole_page_that_needs_nothing_else(tmp_path):
     # A user's own settings must not matter.
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")

@@ -42,6 +42,7 @@ def reweighted(folder, content, block_size=lhe_source.BLOCK_SIZE, **options):
 reweighted_whole = cache(reweighted)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.sampled_from(list(SPELLINGS)), st.integers(1, 3000))
 def test_any_block_boundary_gives_the_same_bytes(folder, spelling, size):
@@ -55,6 +56,7 @@ def _unweighted_in_blocks(folder, content, size):
         return reweighted(folder, content, size)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=20)
 @given(st.integers(200, 30_000), st.booleans())
 def test_any_batch_size_keeps_the_same_events(folder, size, packed):
@@ -71,6 +73,7 @@ def test_that_comparison_sees_numbers_that_restart_in_each_batch(folder):
         assert in_blocks != _unweighted_in_blocks(folder, LONG, 1 << 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1000, 70_001, 1 << 22])
 def test_the_fingerprint_does_not_depend_on_the_block_size(folder, size):
     (folder / "in.lhe").write_text(toys.two_pathways(3000).text())

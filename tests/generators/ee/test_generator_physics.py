@@ -98,6 +98,7 @@ def test_every_contribution_equals_that_of_another_implementation():
     assert np.array([route.f for route in routes]) == pytest.approx(f, rel=1e-4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_thrust_agrees_with_another_implementation(large):
     (ours, our_error), (theirs, their_error) = (
         histogram(sample.one_minus_thrust(), THRUST_EDGES, sample.weight)

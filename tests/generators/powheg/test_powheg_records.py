@@ -209,6 +209,7 @@ def test_the_density_lacks_the_excess_over_the_bound_unless_the_weight_has_it(me
     assert np.mean(np.isclose(found, true, rtol=1e-7)) > 0.95
 
 
+@pytest.mark.slow
 def test_an_excess_that_the_born_terms_hide_is_found_by_chance_and_without_bias(
     tmp_path, monkeypatch
 ):

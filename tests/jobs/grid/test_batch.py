@@ -17,6 +17,8 @@ from helpers.support import COMMAND, arcane, plain_text
 
 import arcane_cli
 
+pytestmark = pytest.mark.slow
+
 # Channel averaging; but the first worker to start writing is killed outright.
 FATAL = """
 import glob, os
