@@ -257,7 +257,8 @@ def g(view):
 def test_a_killed_worker_is_a_reason_to_retry(large, tmp_path):
     (tmp_path / "die.py").write_text(DIES_IN_A_WORKER.format(tests=os.getpid()))
     command = ("reweight", large, "out.lhe", "--strategy", "die.py:g", "--no-unweight", "--jobs")
-    assert "with fewer --jobs" in arcane(*command, 2, cwd=tmp_path, code=74).stderr
-    arcane(*command, 1, cwd=tmp_path, env=os.environ)  # as our own child, which die.py spares
+    as_our_child = {"cwd": tmp_path, "env": os.environ}  # which die.py spares
+    assert "with fewer --jobs" in arcane(*command, 2, code=74, **as_our_child).stderr
+    arcane(*command, 1, **as_our_child)
     old, new = (stats_json(path)["cross_section"] for path in (large, tmp_path / "out.lhe"))
     assert new == pytest.approx(old)
