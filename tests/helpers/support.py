@@ -15,6 +15,7 @@ from helpers import warm_start
 PROJECT = Path(__file__).resolve().parents[2]
 SAMPLE = PROJECT / "sample_data" / "ee_mcatnlo.lhe.gz"
 COMMAND = [sys.executable, "-m", "arcane_cli"]
+LONG_COMMANDS = {"gridpack", "madgraph", "sherpa"}
 W_MC, W_DELTA = "EXTRA__ARCANE_W_MC", "EXTRA__ARCANE_W_DELTA"
 
 
@@ -29,8 +30,9 @@ def shared(name):
 def arcane(*arguments, code=0, **options):
     """Run the command and check its exit code. `stdout` is bytes, `stderr` text."""
     words = list(map(str, arguments))
-    # Benchmarks time their children, and so need real ones.
-    if "PYTEST_CURRENT_TEST" in os.environ and options.keys() <= {"cwd", "input"}:
+    # Benchmarks time their children, and so need real ones. A generator's long run gains nothing.
+    is_quick = "PYTEST_CURRENT_TEST" in os.environ and not LONG_COMMANDS & set(words[:1])
+    if is_quick and options.keys() <= {"cwd", "input"}:
         done = warm_start.run(words, **options)
     else:
         done = subprocess.run([*COMMAND, *words], capture_output=True, **options)

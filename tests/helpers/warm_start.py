@@ -4,6 +4,7 @@ Importing is most of a short command's time, and the tests run hundreds. Those o
 signals and of start-up itself still begin with a new interpreter.
 """
 
+import atexit
 import gc
 import importlib
 import os
@@ -28,7 +29,7 @@ def run(arguments, cwd=None, input=b""):
     """As `subprocess.run` with `capture_output`."""
     (stdin, feed), (out, stdout), (err, stderr) = os.pipe(), os.pipe(), os.pipe()
     request = (arguments, os.path.abspath(cwd or "."), dict(os.environ))
-    server, _ = _server(os.environ.get("PYTHONPATH"))
+    server = _server(os.environ.get("PYTHONPATH"))
     socket.send_fds(server, [pickle.dumps(request)], [stdin, stdout, stderr])
     for theirs in (stdin, stdout, stderr):
         os.close(theirs)
@@ -61,7 +62,10 @@ def _server(python_path):
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
     with theirs:
         code = f"import runpy; runpy.run_path({__file__!r}, run_name='server')"
-        return ours, subprocess.Popen([sys.executable, "-c", code], stdin=theirs)
+        process = subprocess.Popen([sys.executable, "-c", code], stdin=theirs)
+    atexit.register(process.wait)
+    atexit.register(ours.close)
+    return ours
 
 
 def _serve():
